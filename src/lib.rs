@@ -1,1 +1,26 @@
+//! The core of fewpaths. It knows equations, not products.
+//!
+//! Each module imports only from those above it in this list; `docs/architecture.md` has the map.
 
+pub mod error;
+
+pub mod simd;
+
+pub mod graph;
+
+pub mod tape;
+
+pub mod problem;
+
+pub mod sde;
+
+pub mod scheme;
+
+pub mod sampler;
+
+pub mod estimator;
+
+pub mod engine;
+
+#[cfg(feature = "python")]
+mod bindings;

@@ -1,0 +1,57 @@
+//! Runs engine work without the GIL, and turns whatever stops it into a Python exception.
+
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use pyo3::exceptions::{PyArithmeticError, PyKeyboardInterrupt, PyRuntimeError, PyValueError};
+use pyo3::prelude::*;
+
+use crate::engine::Runner;
+use crate::error::{Error, Result};
+
+pyo3::create_exception!(
+    fewpaths,
+    NumericalError,
+    PyArithmeticError,
+    "A path turned NaN or infinite. The message names the state and the time."
+);
+
+impl From<Error> for PyErr {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Refused(reason) => PyValueError::new_err(reason),
+            Error::NotFinite { .. } => NumericalError::new_err(error.to_string()),
+            Error::Interrupted => PyKeyboardInterrupt::new_err(()),
+        }
+    }
+}
+
+pub(super) fn detached<T: Send>(
+    py: Python<'_>,
+    threads: usize,
+    job: impl FnOnce(&Runner) -> Result<T> + Send,
+) -> PyResult<T> {
+    py.detach(|| {
+        let raised = RefCell::new(None);
+        let interrupted = || {
+            raised.replace(Python::try_attach(|py| py.check_signals().err()).flatten());
+            raised.borrow().is_some()
+        };
+        let outcome = catch_unwind(AssertUnwindSafe(|| Runner::with(threads, &interrupted, job)));
+        match (raised.into_inner(), outcome) {
+            (Some(signal), _) => Err(signal),
+            (None, Ok(outcome)) => Ok(outcome?),
+            (None, Err(_)) => Err(PyRuntimeError::new_err(
+                "fewpaths met a bug of its own; please report it with the call that caused it",
+            )),
+        }
+    })
+}
+
+/// The value that `name` stands for among `choices`.
+pub(super) fn choose<T: Copy>(name: &str, choices: &[(&str, T)]) -> PyResult<T> {
+    let found = choices.iter().find(|choice| choice.0 == name);
+    found
+        .map(|choice| choice.1)
+        .ok_or_else(|| PyValueError::new_err(format!("unknown name {name:?}")))
+}

@@ -1,0 +1,48 @@
+//! Simulation methods, from the plain values that Python passes.
+
+use pyo3::prelude::*;
+
+use super::call::choose;
+use crate::engine::{Method, Sampler};
+use crate::estimator::Antithetic;
+use crate::scheme::{Area, Scheme};
+
+/// A choice by name, with its size if it has one.
+type Choice = (String, Option<usize>);
+
+/// The fields of [`Method`], as attributes.
+#[derive(FromPyObject)]
+pub(super) struct MethodSpec {
+    scheme: Choice,
+    sampler: Choice,
+    steps: Option<usize>,
+    paths: Option<u64>,
+    antithetic: Option<String>,
+    romberg: bool,
+    grid_exponent: f64,
+    seed: u64,
+}
+
+impl MethodSpec {
+    pub fn method(&self) -> PyResult<Method> {
+        let terms = self.scheme.1;
+        let schemes = [
+            ("euler", Scheme::Euler),
+            ("fourier", Scheme::Milstein { area: Area::Fourier, terms }),
+            ("subdivision", Scheme::Milstein { area: Area::Subdivision, terms }),
+        ];
+        let samplers = [("pseudo-random", Sampler::PseudoRandom)];
+        let orbits =
+            [("cav", Antithetic::Cav), ("eav3", Antithetic::Eav3), ("eav4", Antithetic::Eav4)];
+        Ok(Method {
+            scheme: choose(&self.scheme.0, &schemes)?,
+            sampler: choose(&self.sampler.0, &samplers)?,
+            steps: self.steps,
+            paths: self.paths,
+            antithetic: self.antithetic.as_ref().map(|name| choose(name, &orbits)).transpose()?,
+            romberg: self.romberg,
+            grid_exponent: self.grid_exponent,
+            seed: self.seed,
+        })
+    }
+}

@@ -1,0 +1,122 @@
+//! Problems and their inputs, from the plain values that Python passes.
+
+use numpy::PyReadonlyArray2;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+use super::call::choose;
+use crate::engine::Compiled;
+use crate::graph::{Id, Node, Op, Var};
+use crate::problem::{self, Inputs, Kind, Leg, State};
+
+const OPS: [(&str, Op); 15] = [
+    ("neg", Op::Neg),
+    ("abs", Op::Abs),
+    ("sqrt", Op::Sqrt),
+    ("exp", Op::Exp),
+    ("log", Op::Log),
+    ("add", Op::Add),
+    ("sub", Op::Sub),
+    ("mul", Op::Mul),
+    ("div", Op::Div),
+    ("pow", Op::Pow),
+    ("max", Op::Max),
+    ("min", Op::Min),
+    ("less", Op::Less),
+    ("at_most", Op::LessEqual),
+    ("where", Op::Select),
+];
+
+fn node((name, args, value): (String, Vec<Id>, f64)) -> PyResult<Node> {
+    Ok(match name.as_str() {
+        "number" => Node::Const(value.to_bits()),
+        "param" => Node::Var(Var::Param(value as usize)),
+        "state" => Node::Var(Var::State(value as usize)),
+        "time" => Node::Var(Var::Time),
+        name => {
+            let op = choose(name, &OPS)?;
+            if args.len() != op.arity() {
+                return Err(PyValueError::new_err(format!(
+                    "{name} takes {} arguments",
+                    op.arity()
+                )));
+            }
+            Node::Op(op, std::array::from_fn(|i| *args.get(i).unwrap_or(&args[0])))
+        }
+    })
+}
+
+/// The fields of [`problem::Problem`], as attributes.
+#[derive(FromPyObject)]
+struct ProblemSpec {
+    nodes: Vec<(String, Vec<Id>, f64)>,
+    params: usize,
+    states: Vec<(String, Id, Id, Id, bool)>,
+    diffusion: Vec<Vec<(usize, Id)>>,
+    correlated: bool,
+    stratonovich: bool,
+    events: Vec<Vec<(usize, Id)>>,
+    maxima: Vec<(usize, Id)>,
+    underlying: Id,
+    discount: Id,
+}
+
+/// The shape of a problem, which keeps the programs compiled from it.
+#[pyclass(frozen, module = "fewpaths._core")]
+pub(super) struct Problem(pub Compiled);
+
+#[pymethods]
+impl Problem {
+    #[new]
+    fn new(spec: ProblemSpec) -> PyResult<Self> {
+        let state = |(name, initial, drift, small_drift, absorbing)| State {
+            name,
+            initial,
+            drift,
+            small_drift,
+            absorbing,
+        };
+        Ok(Self(Compiled::new(problem::Problem {
+            nodes: spec.nodes.into_iter().map(node).collect::<PyResult<_>>()?,
+            params: spec.params,
+            states: spec.states.into_iter().map(state).collect(),
+            diffusion: spec.diffusion,
+            correlated: spec.correlated,
+            stratonovich: spec.stratonovich,
+            events: spec.events,
+            maxima: spec.maxima,
+            underlying: spec.underlying,
+            discount: spec.discount,
+        })?))
+    }
+}
+
+/// The fields of [`Inputs`], in order. A leg is the index of its kind, its strike and its weight.
+#[derive(FromPyObject)]
+pub(super) struct InputsSpec<'py>(
+    Vec<f64>,
+    Option<PyReadonlyArray2<'py, f64>>,
+    f64,
+    Vec<Vec<f64>>,
+    Vec<Vec<(usize, f64, f64)>>,
+);
+
+impl InputsSpec<'_> {
+    pub fn inputs(&self) -> PyResult<Inputs<'_>> {
+        let Self(params, correlation, maturity, schedules, rows) = self;
+        let leg = |&(kind, strike, weight): &(usize, f64, f64)| match Kind::ALL.get(kind) {
+            Some(&kind) => Ok(Leg { kind, strike, weight }),
+            None => Err(PyValueError::new_err(format!("unknown kind of leg {kind}"))),
+        };
+        Ok(Inputs {
+            params: params.clone(),
+            correlation: correlation.as_ref().map(PyReadonlyArray2::as_slice).transpose()?,
+            maturity: *maturity,
+            schedules: schedules.clone(),
+            rows: rows
+                .iter()
+                .map(|legs| legs.iter().map(leg).collect())
+                .collect::<PyResult<_>>()?,
+        })
+    }
+}

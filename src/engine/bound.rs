@@ -1,0 +1,84 @@
+//! The two parts of an error bound: Student's t for the noise, and the gaps between grids for
+//! the bias.
+
+/// The two-sided 99% quantile of Student's t, by Fisher's expansion from 5 degrees on.
+pub(super) fn student(degrees: usize) -> f64 {
+    const FEW: [f64; 5] = [f64::INFINITY, 63.657, 9.925, 5.841, 4.604];
+    let (z, n) = (2.575_829_303_548_901_f64, degrees as f64);
+    let y = z * z;
+    let terms = [
+        (y + 1.0) / 4.0,
+        ((5.0 * y + 16.0) * y + 3.0) / 96.0,
+        (((3.0 * y + 19.0) * y + 17.0) * y - 15.0) / 384.0,
+        ((((79.0 * y + 776.0) * y + 1482.0) * y - 1920.0) * y - 945.0) / 92_160.0,
+    ];
+    let expansion = z * (1.0 + terms.iter().rev().fold(0.0, |sum, term| (sum + term) / n));
+    FEW.get(degrees).copied().unwrap_or(expansion)
+}
+
+/// An estimate with its standard error.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Noisy {
+    pub value: f64,
+    pub noise: f64,
+}
+
+impl Noisy {
+    /// The size of the value, `doubt` standard errors larger or smaller.
+    fn size(self, doubt: f64) -> f64 {
+        (self.value.abs() + doubt * self.noise).max(0.0)
+    }
+}
+
+/// What is still to come of a series whose last terms are `earlier` and `last`.
+///
+/// Terms are taken to shrink by the measured ratio, but no faster than by `fastest`. The earlier
+/// term also stands in for a last one that is small only because the series is changing sign.
+fn remainder(earlier: Noisy, last: Noisy, fastest: f64, doubt: f64) -> f64 {
+    let ratio = last.size(-1.0) / earlier.size(1.0).max(f64::MIN_POSITIVE);
+    let ratio = ratio.clamp(fastest, 0.72);
+    last.size(doubt).max(earlier.size(doubt) * fastest) * ratio / (1.0 - ratio)
+}
+
+/// The bias of the finest of four grids, or of its Romberg value, from the three `changes`
+/// between them. Each change counts as `doubt` standard errors larger than it was measured.
+pub(super) fn bias(changes: [Noisy; 3], order: i32, romberg: bool, doubt: f64) -> f64 {
+    let gain = 2f64.powi(order);
+    if !romberg {
+        return 1.25 * remainder(changes[1], changes[2], gain.recip(), doubt);
+    }
+    // The change from one Romberg value to the next.
+    let gap = |coarse: Noisy, fine: Noisy| Noisy {
+        value: (gain * fine.value - coarse.value) / (gain - 1.0),
+        noise: (gain * fine.noise).hypot(coarse.noise) / (gain - 1.0),
+    };
+    2.25 * remainder(gap(changes[0], changes[1]), gap(changes[1], changes[2]), 0.5 / gain, doubt)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn student_matches_the_tables() {
+        for (degrees, quantile) in [(5, 4.032), (7, 3.499), (15, 2.947), (63, 2.656)] {
+            assert!((student(degrees) - quantile).abs() < 4e-3);
+        }
+    }
+
+    #[test]
+    fn bias_covers_series_that_converge_more_slowly_than_promised() {
+        for (order, true_order) in [(1, 1.0), (1, 0.5), (2, 2.0), (2, 1.5), (2, 1.0), (2, 0.5)] {
+            let error = |level: usize| {
+                let h = 0.5f64.powi(level as i32 + 2);
+                h.powf(true_order) * (1.0 + h)
+            };
+            let changes = [1, 2, 3].map(|l| Noisy { value: error(l) - error(l - 1), noise: 0.0 });
+            let extrapolated = error(3) + changes[2].value / (2f64.powi(order) - 1.0);
+            for (romberg, truth) in [(false, error(3)), (true, extrapolated.abs())] {
+                let bound = bias(changes, order, romberg, 0.0);
+                assert!(truth <= bound && bound < 5.0 * truth, "{true_order}: {bound} for {truth}");
+            }
+        }
+    }
+}

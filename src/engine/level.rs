@@ -1,0 +1,120 @@
+//! One method on one grid, ready to run any range of points.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use ndarray::Array2;
+
+use super::grid::Grid;
+use super::moments::Tally;
+use super::worker::Worker;
+use super::{Compiled, Method, Runner};
+use crate::error::Result;
+use crate::estimator::{Program, Recipe};
+use crate::graph::Var;
+use crate::problem::Inputs;
+use crate::sampler::bridge::{Bridge, Plan};
+use crate::sampler::coordinates::Coordinates;
+use crate::sampler::stream::Stream;
+use crate::sampler::{Batch, Source, factor};
+use crate::simd::{CHUNK, LANES};
+
+/// What all the grids of one group share.
+pub(super) struct Job<'a> {
+    pub compiled: &'a Compiled,
+    pub inputs: &'a Inputs<'a>,
+    pub method: Method,
+    /// A factor of the drivers' correlation.
+    pub factor: Option<Array2<f64>>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(compiled: &'a Compiled, inputs: &'a Inputs<'a>, method: Method) -> Result<Self> {
+        compiled.problem.check_inputs(inputs)?;
+        method.check()?;
+        let mut job = Self { compiled, inputs, method, factor: None };
+        let program = job.program(method.steps.unwrap_or(1));
+        job.factor = inputs.correlation().map(|correlation| match &program.noise.factor_order {
+            Some(order) => factor::triangular(correlation, order),
+            None => factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows())),
+        });
+        Ok(job)
+    }
+
+    pub fn program(&self, steps: usize) -> Arc<Program> {
+        let Method { scheme, antithetic, .. } = self.method;
+        self.compiled.program(&Recipe { scheme: scheme.for_steps(steps), antithetic })
+    }
+
+    /// The level whose grid has `steps` steps halved `halvings` times.
+    pub fn level(&self, steps: usize, halvings: u32) -> Level<'_> {
+        let Method { grid_exponent, romberg, .. } = self.method;
+        let grid = Grid::new(self.inputs, steps, grid_exponent, halvings);
+        let coupled = romberg || self.method.steps.is_none();
+        let plan = coupled.then(|| Plan::new(&grid.times, grid.halvings));
+        Level { job: self, program: self.program(grid.steps()), grid, plan }
+    }
+}
+
+pub(super) struct Level<'a> {
+    pub job: &'a Job<'a>,
+    pub program: Arc<Program>,
+    pub grid: Grid,
+    /// The bridge, if the noise comes through one.
+    plan: Option<Plan>,
+}
+
+impl Level<'_> {
+    /// The value of a variable that is fixed for the run.
+    pub fn value(&self, var: Var) -> f64 {
+        match (var, &self.job.factor) {
+            (Var::Factor(j, m), Some(factor)) => factor[[j, m]],
+            _ => self.job.inputs.value(var),
+        }
+    }
+
+    pub fn source(&self) -> Box<dyn Source + '_> {
+        let seed = self.job.method.seed;
+        match &self.plan {
+            Some(plan) => {
+                Box::new(Bridge::new(plan, Coordinates { seed }, self.program.noise.drivers))
+            }
+            None => Box::new(Stream::new(seed)),
+        }
+    }
+
+    pub fn columns(&self) -> usize {
+        self.job.inputs.rows.len() + self.program.watched.len()
+    }
+
+    /// Roughly the nanoseconds that one sample takes.
+    pub fn cost(&self) -> f64 {
+        let step = 0.4 * self.program.step.size() as f64 + 2.0 * self.program.noise.count() as f64;
+        step * self.grid.steps() as f64 + 3.0 * self.columns() as f64
+    }
+
+    /// Adds `points` of each replicate to `tally`.
+    pub fn run(&self, points: Range<u64>, tally: &mut Tally, runner: &Runner) -> Result<()> {
+        let (replicates, count) = (tally.counts.len(), points.end - points.start);
+        // A block holds a few points of several replicates, or many points of one.
+        let together = (LANES / (count as usize).next_multiple_of(CHUNK)).clamp(1, replicates);
+        // Tasks are cut by cost and never by threads, so that the order of merging is fixed.
+        let span = LANES as u64 * (1e5 / (self.cost() * LANES as f64)).clamp(1.0, 64.0) as u64;
+        let groups = replicates.div_ceil(together) as u64;
+        let work = |worker: &mut Worker, task: u64, runner: &Runner| {
+            let first_replicate = (task % groups) as usize * together;
+            let replicates = together.min(replicates - first_replicate);
+            let from = points.start + task / groups * span;
+            let mut own = Tally::new(replicates, self.columns());
+            for start in (from..points.end.min(from + span)).step_by(LANES) {
+                let points = (points.end - start).min(LANES as u64) as usize;
+                let batch = Batch { first_replicate, replicates, start, points };
+                own.merge(0, &worker.sample(batch, runner)?);
+            }
+            Ok((first_replicate, own))
+        };
+        let cost = self.cost() * (count.min(span) * together as u64) as f64;
+        let merge = |(first, own): (usize, Tally)| tally.merge(first, &own);
+        runner.fold((groups * count.div_ceil(span), cost), || Worker::new(self), work, merge)
+    }
+}

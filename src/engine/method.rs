@@ -1,0 +1,86 @@
+//! What a caller asks of the engine, and what it gets back.
+
+use super::grid::MAX_STEPS;
+use crate::error::{Result, refuse};
+use crate::estimator::Antithetic;
+use crate::scheme::{Scheme, area::MAX_TERMS};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sampler {
+    PseudoRandom,
+}
+
+/// A simulation. Steps or paths that are left out are chosen to meet the tolerance.
+#[derive(Clone, Copy, Debug)]
+pub struct Method {
+    pub scheme: Scheme,
+    pub sampler: Sampler,
+    pub steps: Option<usize>,
+    pub paths: Option<u64>,
+    pub antithetic: Option<Antithetic>,
+    pub romberg: bool,
+    pub grid_exponent: f64,
+    pub seed: u64,
+}
+
+impl Method {
+    /// Pseudo-random paths with nothing else chosen.
+    pub fn plain(scheme: Scheme) -> Self {
+        Self {
+            scheme,
+            sampler: Sampler::PseudoRandom,
+            steps: None,
+            paths: None,
+            antithetic: None,
+            romberg: false,
+            grid_exponent: 1.0,
+            seed: 0,
+        }
+    }
+
+    /// Python gives the helpful messages; this guards the engine.
+    pub(super) fn check(&self) -> Result<()> {
+        let fits = self.steps.is_none_or(|steps| (1..=MAX_STEPS).contains(&steps))
+            && self.paths.is_none_or(|paths| (1..=1 << 53).contains(&paths))
+            && (0.1..=10.0).contains(&self.grid_exponent)
+            && match self.scheme {
+                Scheme::Milstein { terms: Some(terms), .. } => (1..=MAX_TERMS).contains(&terms),
+                _ => true,
+            };
+        if fits { Ok(()) } else { refuse(format!("a setting of {self:?} is out of range")) }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Tolerance {
+    pub relative: f64,
+    /// Without it, a thousandth of `relative` times the payoff's scale.
+    pub absolute: Option<f64>,
+    /// In paths × steps × states.
+    pub max_work: f64,
+}
+
+impl Tolerance {
+    pub(super) fn allowed(&self, price: f64, scale: f64) -> f64 {
+        (self.relative * price.abs()).max(self.absolute.unwrap_or(self.relative * 1e-3 * scale))
+    }
+}
+
+/// One row's result.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Estimate {
+    pub price: f64,
+    pub error: Option<f64>,
+    pub std_error: Option<f64>,
+    pub bias: Option<f64>,
+    /// Whether what was left to the tolerance met it.
+    pub met: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    pub rows: Vec<Estimate>,
+    pub paths: u64,
+    /// On the finest grid.
+    pub steps: usize,
+}

@@ -1,0 +1,20 @@
+//! The engine: runs programs over a grid on many threads, and decides how much to run.
+
+mod bound;
+mod compiled;
+mod controller;
+pub mod grid;
+mod level;
+mod method;
+pub mod moments;
+mod paths;
+mod pool;
+mod price;
+mod risk;
+mod worker;
+
+pub use compiled::Compiled;
+pub use method::{Estimate, Method, Outcome, Sampler, Tolerance};
+pub use paths::simulate;
+pub use pool::Runner;
+pub use price::price;

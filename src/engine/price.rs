@@ -1,0 +1,110 @@
+//! Prices a group: directly if the caller fixed all the work, and else through the controller.
+
+use super::level::Job;
+use super::moments::{Moments, Tally};
+use super::{Compiled, Estimate, Method, Outcome, Runner, Sampler, Tolerance, controller};
+use crate::error::Result;
+use crate::estimator::Antithetic;
+use crate::problem::Inputs;
+
+/// Pseudo-random paths are split into this many batches where a per-path variance is not enough.
+const BATCHES: u64 = 64;
+
+/// How samples are split into independent replicates.
+#[derive(Clone, Copy)]
+pub(super) struct Split {
+    pub replicates: usize,
+    /// The points in each, if the caller fixed the paths.
+    pub points: Option<u64>,
+}
+
+impl Split {
+    fn new(method: &Method) -> Self {
+        let samples = method.paths.map(|p| p.div_ceil(Antithetic::size(method.antithetic) as u64));
+        let single_grid = method.steps.is_some() && !method.romberg;
+        let replicates = match method.sampler {
+            Sampler::PseudoRandom if single_grid && samples.is_some() => 1,
+            Sampler::PseudoRandom => BATCHES,
+        };
+        let replicates = replicates.min(samples.unwrap_or(u64::MAX));
+        Self { replicates: replicates as usize, points: samples.map(|n| n.div_ceil(replicates)) }
+    }
+}
+
+pub fn price(
+    compiled: &Compiled,
+    inputs: &Inputs,
+    method: Method,
+    tolerance: Tolerance,
+    runner: &Runner,
+) -> Result<Outcome> {
+    let job = Job::new(compiled, inputs, method)?;
+    let split = Split::new(&method);
+    if inputs.maturity == 0.0 || job.program(method.steps.unwrap_or(1)).settled {
+        return settled(&job, runner);
+    }
+    match (method.steps, split.points) {
+        (Some(steps), Some(points)) => fixed(&job, steps, split.replicates, points, runner),
+        _ => controller::run(&job, split, tolerance, runner),
+    }
+}
+
+/// Contracts whose payoff is known today.
+fn settled(job: &Job, runner: &Runner) -> Result<Outcome> {
+    let level = job.level(1, 0);
+    let mut tally = Tally::new(1, level.columns());
+    level.run(0..1, &mut tally, runner)?;
+    let zero = Some(0.0);
+    let row = |m: &Moments| Estimate {
+        price: m.mean,
+        error: zero,
+        std_error: zero,
+        bias: zero,
+        met: true,
+    };
+    Ok(Outcome {
+        rows: tally.pooled[..job.inputs.rows.len()].iter().map(row).collect(),
+        paths: 0,
+        steps: 0,
+    })
+}
+
+fn fixed(
+    job: &Job,
+    steps: usize,
+    replicates: usize,
+    points: u64,
+    runner: &Runner,
+) -> Result<Outcome> {
+    let run = |halvings| {
+        let level = job.level(steps, halvings);
+        let mut tally = Tally::new(replicates, level.columns());
+        level.run(0..points, &mut tally, runner).map(|()| (tally, level))
+    };
+    let (mut tally, mut level) = run(0)?;
+    if let (true, Some(order)) = (job.method.romberg, level.program.weak_order) {
+        let coarse = tally.means;
+        (tally, level) = run(1)?;
+        tally.means += &((&tally.means - coarse) / (2f64.powi(order) - 1.0));
+    }
+    let per_path =
+        job.method.sampler == Sampler::PseudoRandom && replicates == 1 && !job.method.romberg;
+    let row = |row: usize| {
+        let units = if per_path {
+            tally.pooled[row]
+        } else {
+            Moments::of(&tally.means.column(row).to_vec())
+        };
+        Estimate {
+            price: units.mean,
+            std_error: units.std_error(),
+            met: true,
+            ..Estimate::default()
+        }
+    };
+    Ok(Outcome {
+        rows: (0..job.inputs.rows.len()).map(row).collect(),
+        paths: replicates as u64 * points * Antithetic::size(job.method.antithetic) as u64,
+        steps: level.grid.steps(),
+    })
+}

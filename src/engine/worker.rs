@@ -1,0 +1,176 @@
+//! One thread's registers, and the walk of a block of paths along the grid.
+
+use super::Runner;
+use super::level::Level;
+use super::moments::{self, Moments, Tally};
+use crate::error::{Error, Result};
+use crate::sampler::{Batch, Source, factor};
+use crate::simd::Block;
+use crate::tape::{Bound, Clock, Frame, Tape};
+
+pub(super) struct Worker<'a> {
+    level: &'a Level<'a>,
+    pub frame: Frame,
+    source: Box<dyn Source + 'a>,
+    /// The drivers' noise before it is correlated.
+    independent: Vec<Block>,
+    start: Bound<'a>,
+    step: Bound<'a>,
+    events: Vec<Bound<'a>>,
+    finish: Bound<'a>,
+    legs: Vec<Option<Bound<'a>>>,
+    inputs: Vec<f64>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(level: &'a Level<'a>) -> Self {
+        let program = &*level.program;
+        let bind = |tape: &'a Tape| tape.bind(|var| level.value(var));
+        let mixes = level.job.factor.is_some() && program.noise.factor_order.is_none();
+        Self {
+            level,
+            frame: Frame::new(program.layout),
+            source: level.source(),
+            independent: vec![Block::ZERO; if mixes { program.noise.drivers } else { 0 }],
+            start: bind(&program.start),
+            step: bind(&program.step),
+            events: program.events.iter().map(bind).collect(),
+            finish: bind(&program.finish),
+            legs: vec![None; program.legs.len()],
+            inputs: Vec::new(),
+        }
+    }
+
+    fn observe(&mut self, index: usize, lanes: usize) {
+        let clock = Clock { time: self.level.grid.times[index], ..Clock::default() };
+        for schedule in self.level.grid.events_at(index) {
+            self.events[schedule].run(&mut self.frame, clock, lanes);
+        }
+    }
+
+    /// Puts the paths at their initial values.
+    pub fn begin(&mut self, lanes: usize) {
+        self.start.run(&mut self.frame, Clock::default(), lanes);
+        self.observe(0, lanes);
+    }
+
+    /// Takes step `index`, on the independent noise that `draw` writes.
+    pub fn advance(
+        &mut self,
+        index: usize,
+        lanes: usize,
+        draw: impl FnOnce(&mut dyn Source, &mut [Block], &mut [Block]),
+    ) {
+        let level = self.level;
+        let noise = &level.program.noise;
+        let (drivers, extra) = self.frame.noise_mut()[..noise.count()].split_at_mut(noise.drivers);
+        match &level.job.factor {
+            Some(matrix) if !self.independent.is_empty() => {
+                draw(&mut *self.source, &mut self.independent, extra);
+                factor::correlate(matrix, &self.independent, drivers, lanes);
+            }
+            _ => draw(&mut *self.source, drivers, extra),
+        }
+        self.inputs.clear();
+        self.inputs.push(if index.is_multiple_of(2) { 1.0 } else { -1.0 });
+        let (time, end) = (level.grid.times[index], level.grid.times[index + 1]);
+        self.step.run(
+            &mut self.frame,
+            Clock { time, step: end - time, inputs: &self.inputs },
+            lanes,
+        );
+        self.observe(index + 1, lanes);
+    }
+
+    /// Walks a batch to maturity, showing `visit` the frame at each time of the grid.
+    pub fn walk(
+        &mut self,
+        batch: Batch,
+        runner: &Runner,
+        mut visit: impl FnMut(usize, &Frame) -> Result<()>,
+    ) -> Result<()> {
+        self.source.start(batch, self.frame.noise_mut());
+        self.begin(batch.lanes());
+        visit(0, &self.frame)?;
+        let patience = (2000 / (self.level.program.step.size() + 1)).max(1);
+        for index in 0..self.level.grid.steps() {
+            self.advance(index, batch.lanes(), |source, drivers, extra| {
+                source.next(drivers, extra)
+            });
+            visit(index + 1, &self.frame)?;
+            if (index + 1) % patience == 0 {
+                runner.check()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Computes the results at maturity, and gives `take` the values of each column.
+    pub fn settle(&mut self, lanes: usize, mut take: impl FnMut(usize, &Block)) {
+        let (level, program) = (self.level, &*self.level.program);
+        let (time, rows) = (level.job.inputs.maturity, &level.job.inputs.rows);
+        self.finish.run(&mut self.frame, Clock { time, ..Clock::default() }, lanes);
+        for (column, legs) in rows.iter().enumerate() {
+            self.frame.states_mut()[program.value].fill(0.0);
+            for leg in legs {
+                let kind = leg.kind as usize;
+                let bind = || program.legs[kind].bind(|var| level.value(var));
+                let clock = Clock { time, step: 0.0, inputs: &[leg.strike, leg.weight] };
+                self.legs[kind].get_or_insert_with(bind).run(&mut self.frame, clock, lanes);
+            }
+            take(column, &self.frame.states()[program.value]);
+        }
+        for (column, &state) in (rows.len()..).zip(&program.watched) {
+            take(column, &self.frame.states()[state]);
+        }
+    }
+
+    /// Simulates a batch and tallies it.
+    pub fn sample(&mut self, batch: Batch, runner: &Runner) -> Result<Tally> {
+        self.walk(batch, runner, |_, _| Ok(()))?;
+        let mut tally = Tally::new(batch.replicates, self.level.columns());
+        tally.counts.fill(batch.points as f64);
+        self.settle(batch.lanes(), |column, values| {
+            let dense = batch.points == batch.stride();
+            if dense {
+                tally.pooled[column] = Moments::of(&values[..batch.lanes()]);
+            }
+            for (i, (_, lanes)) in batch.segments().enumerate() {
+                tally.means[[i, column]] = moments::mean(&values[lanes.clone()]);
+                if !dense {
+                    tally.pooled[column].merge(&Moments::of(&values[lanes]));
+                }
+            }
+        });
+        let (level, last) = (self.level, self.level.grid.steps());
+        // A state that stops being finite stays so. The path is replayed to learn when.
+        if let Err(at_maturity) = level.check_finite(&self.frame, batch, last) {
+            self.frame = Frame::new(level.program.layout);
+            self.walk(batch, runner, |index, frame| level.check_finite(frame, batch, index))?;
+            return Err(at_maturity);
+        }
+        if tally.pooled.iter().any(|column| !(column.mean + column.squares).is_finite()) {
+            return Err(Error::NotFinite {
+                name: "the payoff".into(),
+                time: level.grid.times[last],
+            });
+        }
+        Ok(tally)
+    }
+}
+
+impl Level<'_> {
+    /// Fails if a state is NaN or infinite on one of the batch's paths, at `times[index]`.
+    pub fn check_finite(&self, frame: &Frame, batch: Batch, index: usize) -> Result<()> {
+        let finite =
+            |values: &[f64]| values.iter().fold(true, |all, x| all & (x.abs() <= f64::MAX));
+        for (name, values) in self.program.names.iter().zip(frame.states()) {
+            if !finite(&values[..batch.lanes()])
+                && !batch.segments().all(|(_, lanes)| finite(&values[lanes]))
+            {
+                return Err(Error::NotFinite { name: name.clone(), time: self.grid.times[index] });
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,21 @@
+//! What can go wrong short of a bug.
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Error {
+    /// The request makes no sense or is past a limit; the text says why and what to do.
+    #[error("{0}")]
+    Refused(String),
+    #[error(
+        "{name} became NaN or infinite at time {time:.6}; check the equations for a blow-up, a \
+         division by zero or a log of a negative number, or use more steps"
+    )]
+    NotFinite { name: String, time: f64 },
+    #[error("interrupted")]
+    Interrupted,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+pub fn refuse<T>(reason: impl Into<String>) -> Result<T> {
+    Err(Error::Refused(reason.into()))
+}

@@ -1,0 +1,122 @@
+//! Collects the states of a sample with their updates, and compiles them.
+
+use super::{Program, switches};
+use crate::graph::{Expr, Pace, Var};
+use crate::problem::{Kind, Problem};
+use crate::scheme::Step;
+use crate::sde::Sde;
+use crate::tape::{Layout, Tape};
+
+type Assignments<'g> = Vec<(usize, Expr<'g>)>;
+
+/// One copy of the SDE within a sample.
+pub(super) struct Path<'g> {
+    /// The index of its first state.
+    offset: usize,
+    noise: Vec<Expr<'g>>,
+    /// These two are known once the last step is taken.
+    pub underlying: Expr<'g>,
+    pub discount: Expr<'g>,
+}
+
+impl<'g> Path<'g> {
+    /// Expressions in the SDE's states and the step's noise, as they are on this copy.
+    pub fn read(&self, exprs: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        let graph = self.underlying.graph;
+        graph.substitute(exprs, |var| match var {
+            Var::State(state) => Some(graph.state(self.offset + state)),
+            Var::Noise(index) => Some(self.noise[index]),
+            _ => None,
+        })
+    }
+}
+
+pub(super) struct Builder<'a, 'g> {
+    problem: &'a Problem,
+    pub sde: &'a Sde<'g>,
+    pub step: Step<'g>,
+    names: Vec<String>,
+    offsets: Vec<usize>,
+    start: Assignments<'g>,
+    updates: Assignments<'g>,
+    events: Vec<Assignments<'g>>,
+    results: Assignments<'g>,
+}
+
+impl<'a, 'g> Builder<'a, 'g> {
+    pub fn new(problem: &'a Problem, sde: &'a Sde<'g>, step: Step<'g>) -> Self {
+        let events = vec![Vec::new(); sde.events.len()];
+        let (names, offsets, start, updates, results) = Default::default();
+        Self { problem, sde, step, names, offsets, start, updates, events, results }
+    }
+
+    /// The step's noise as the sampler supplies it.
+    pub fn noise(&self) -> Vec<Expr<'g>> {
+        (0..self.step.noise.count()).map(|i| self.sde.graph.var(Var::Noise(i))).collect()
+    }
+
+    fn allocate(&mut self, name: &str) -> usize {
+        self.names.push(name.to_owned());
+        self.names.len() - 1
+    }
+
+    /// Computes `value` once, after the last step, and gives the state that holds it.
+    pub fn result(&mut self, name: &str, value: Expr<'g>) -> Expr<'g> {
+        let index = self.allocate(name);
+        self.results.push((index, value));
+        value.graph.state(index)
+    }
+
+    /// Adds a copy of the SDE that is driven by `noise`.
+    pub fn path(&mut self, noise: Vec<Expr<'g>>) -> Path<'g> {
+        let (sde, offset) = (self.sde, self.names.len());
+        let mut path = Path { offset, noise, underlying: sde.underlying, discount: sde.discount };
+        self.offsets.push(offset);
+        self.names.extend(self.problem.states.iter().map(|state| state.name.clone()));
+        self.start.extend((offset..).zip(sde.initial.iter().copied()));
+        self.updates.extend((offset..).zip(path.read(&self.step.next)));
+        for (assignments, own) in self.events.iter_mut().zip(&sde.events) {
+            assignments.extend(own.iter().map(|&(state, e)| (offset + state, path.read(&[e])[0])));
+        }
+        let outputs = path.read(&[sde.underlying, sde.discount]);
+        path.underlying = self.result("the payoff", outputs[0]);
+        path.discount = self.result("the discount factor", outputs[1]);
+        path
+    }
+
+    /// Compiles the program. `leg` gives the discounted value of a kind of leg at a strike, and
+    /// `watched` is the copy on which the underlying and its switches are tallied.
+    pub fn finish(
+        mut self,
+        watched: &Path<'g>,
+        leg: impl Fn(Kind, Expr<'g>) -> Expr<'g>,
+    ) -> Program {
+        let (sde, graph) = (self.sde, self.sde.graph);
+        let mut columns = vec![watched.underlying];
+        let switches = switches::find(sde.underlying, |expr| {
+            columns.push(self.result("the payoff", watched.read(&[expr])[0]));
+            columns.len() - 1
+        });
+        let value = self.names.len();
+        let layout = Layout { noise: self.step.noise.count(), states: value + 1 };
+        let compile = |assignments: &[(usize, Expr<'g>)]| Tape::compile(layout, assignments);
+        let [strike, weight] = [0, 1].map(|i| graph.var(Var::Input(i)));
+        let add_leg = |kind| compile(&[(value, graph.state(value) + weight * leg(kind, strike))]);
+        Program {
+            layout,
+            noise: self.step.noise,
+            weak_order: self.step.weak_order,
+            start: compile(&self.start),
+            step: compile(&self.updates),
+            events: self.events.iter().map(|event| compile(event)).collect(),
+            finish: compile(&self.results),
+            legs: Kind::ALL.map(add_leg).into(),
+            value,
+            watched: columns.iter().flat_map(|column| column.states()).collect(),
+            switches,
+            settled: sde.underlying.pace().max(sde.discount.pace()) < Pace::Path,
+            names: self.names,
+            offsets: self.offsets,
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! The kinks and jumps inside an underlying. One that no path has crossed leaves no trace in the
+//! sample's variance, so each is watched directly.
+
+use crate::graph::{Expr, Op, Pace, Var};
+
+/// Only this many are watched, jumps before kinks and outermost first.
+const MAX_SWITCHES: usize = 16;
+
+/// A switch's columns among those watched.
+#[derive(Clone, Copy, Debug)]
+pub struct Switch {
+    /// The difference whose sign decides it.
+    pub gap: usize,
+    /// Whether that is positive.
+    pub side: usize,
+    /// The size of the jump in the underlying, or of the change in its slope along the gap.
+    pub size: usize,
+    pub jumps: bool,
+}
+
+/// The switches of `underlying`; `watch` gives each expression its column.
+pub(super) fn find<'g>(
+    underlying: Expr<'g>,
+    mut watch: impl FnMut(Expr<'g>) -> usize,
+) -> Vec<Switch> {
+    let graph = underlying.graph;
+    let mut found: Vec<_> = (graph.reachable(&[underlying]).into_iter().rev())
+        .filter(|node| node.pace() == Pace::Path)
+        .filter_map(|node| match node.as_op()? {
+            (Op::Less | Op::LessEqual, [a, b, _]) => Some((node, a - b, true)),
+            (Op::Max | Op::Min, [a, b, _]) => Some((node, a - b, false)),
+            (Op::Abs | Op::Sqrt, [a, ..]) => Some((node, a, false)),
+            _ => None,
+        })
+        .collect();
+    found.sort_by_key(|&(.., jumps)| !jumps);
+    let switch = |(node, gap, jumps): (Expr<'g>, Expr<'g>, bool)| {
+        let with = |new| graph.rewrite(&[underlying], |old| (old == node).then_some(new))[0];
+        let size = if jumps {
+            with(1.0 - node) - underlying
+        } else {
+            let probe = Var::Input(0);
+            let slope = with(graph.var(probe)).partial(probe);
+            graph.substitute(&[slope], |var| (var == probe).then_some(node))[0]
+        };
+        // The other side of a switch may be undefined; then its size is unknown, and left out.
+        let size = size.abs().finite_or_zero();
+        let gap = gap.finite_or_zero();
+        Switch { gap: watch(gap), side: watch(gap.greater(0.0)), size: watch(size), jumps }
+    };
+    found.into_iter().take(MAX_SWITCHES).map(switch).collect()
+}

@@ -1,0 +1,81 @@
+//! Symbolic derivatives, forward and reverse. Jumps count as flat.
+
+use rustc_hash::FxHashMap;
+
+use super::{Expr, Graph, Id, Op, Var};
+
+/// What a change `d` in argument `which` of `result` adds to it.
+fn chain<'g>(result: Expr<'g>, which: usize, d: Expr<'g>) -> Expr<'g> {
+    let (op, [a, b, c]) = result.as_op().expect("only operations have arguments");
+    let other = if which == 0 { b } else { a };
+    match (op, which) {
+        (Op::Add | Op::Finite, _) | (Op::Sub, 0) | (Op::MulAdd, 2) => d,
+        (Op::Neg | Op::Sub, _) => -d,
+        (Op::Mul | Op::MulAdd, _) => d * other,
+        (Op::Div, 0) => d / b,
+        (Op::Div, _) => -(d * result) / b,
+        (Op::Abs, _) => a.less(0.0).select(-d, d),
+        // Written through the result, so that all derivatives share one root or power.
+        (Op::Sqrt, _) => d * 0.5 * result * a.recip(),
+        (Op::Pow, 0) => d * b * result * a.recip(),
+        (Op::Pow, _) => d * result * a.greater(0.0).select(a, 1.0).ln(),
+        (Op::Recip, _) => -(d * result * result),
+        (Op::Exp, _) => d * result,
+        (Op::Log, _) => d / a,
+        (Op::NormCdf, _) => d * a.norm_pdf(),
+        (Op::Max, 0) | (Op::Min, 1) => a.less(b).select(0.0, d),
+        (Op::Max | Op::Min, _) => a.less(b).select(d, 0.0),
+        (Op::Absorb, 1) => result.greater(0.0).select(d, 0.0),
+        (Op::Select | Op::Rare, 1) => c.graph.apply(op, &[a, d, c.graph.number(0.0)]),
+        (Op::Select | Op::Rare, 2) => a.select(0.0, d),
+        (Op::Less | Op::LessEqual | Op::Absorb | Op::Select | Op::Rare, _) => d * 0.0,
+    }
+}
+
+impl Graph {
+    /// The derivative of each root along the direction that moves each variable by `seed`.
+    pub fn derive<'g>(
+        &'g self,
+        roots: &[Expr<'g>],
+        seed: impl Fn(Var) -> Option<Expr<'g>>,
+    ) -> Vec<Expr<'g>> {
+        let zero = self.number(0.0);
+        let mut slopes: FxHashMap<Id, Expr<'g>> = FxHashMap::default();
+        for expr in self.reachable(roots) {
+            let slope = match (expr.as_var(), expr.as_op()) {
+                (Some(var), _) => seed(var).unwrap_or(zero),
+                (_, Some((op @ (Op::Select | Op::Rare), [flag, yes, no]))) => {
+                    self.apply(op, &[flag, slopes[&yes.id], slopes[&no.id]])
+                }
+                _ => self.sum(
+                    (expr.node().args().iter().enumerate())
+                        .filter(|(_, id)| slopes[id] != zero)
+                        .map(|(which, id)| chain(expr, which, slopes[id])),
+                ),
+            };
+            slopes.insert(expr.id, slope);
+        }
+        roots.iter().map(|root| slopes[&root.id]).collect()
+    }
+}
+
+impl<'g> Expr<'g> {
+    pub fn partial(self, var: Var) -> Self {
+        self.graph.derive(&[self], |v| (v == var).then(|| self.graph.number(1.0)))[0]
+    }
+
+    /// The derivatives by each of `vars`, from one reverse sweep.
+    pub fn gradient(self, vars: impl IntoIterator<Item = Var>) -> Vec<Self> {
+        let graph = self.graph;
+        let zero = graph.number(0.0);
+        let mut adjoints = FxHashMap::from_iter([(self.id, graph.number(1.0))]);
+        for expr in graph.reachable(&[self]).into_iter().rev() {
+            let Some(&adjoint) = adjoints.get(&expr.id).filter(|a| **a != zero) else { continue };
+            for (which, &id) in expr.node().args().iter().enumerate() {
+                let sum = adjoints.entry(id).or_insert(zero);
+                *sum = *sum + chain(expr, which, adjoint);
+            }
+        }
+        vars.into_iter().map(|var| *adjoints.get(&graph.var(var).id).unwrap_or(&zero)).collect()
+    }
+}

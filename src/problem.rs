@@ -1,0 +1,157 @@
+//! All that crosses from Python: the shape of a problem, which is compiled once, and the numbers
+//! that go with it in each call.
+
+use ndarray::ArrayView2;
+
+use crate::error::{Result, refuse};
+use crate::graph::{Expr, Id, Node, Var};
+
+/// An SDE with what is observed on it. Each [`Id`] is a position in `nodes`.
+#[derive(Clone, Debug, Default)]
+pub struct Problem {
+    pub nodes: Vec<Node>,
+    pub params: usize,
+    pub states: Vec<State>,
+    /// For each driver, the states that it moves and their coefficients.
+    pub diffusion: Vec<Vec<(usize, Id)>>,
+    pub correlated: bool,
+    pub stratonovich: bool,
+    /// For each schedule, the assignments to states that are made on its dates.
+    pub events: Vec<Vec<(usize, Id)>>,
+    /// States that follow the continuous maximum of an expression.
+    pub maxima: Vec<(usize, Id)>,
+    /// What the legs are written on, at maturity.
+    pub underlying: Id,
+    pub discount: Id,
+}
+
+#[derive(Clone, Debug)]
+pub struct State {
+    pub name: String,
+    pub initial: Id,
+    pub drift: Id,
+    /// A further drift, of second order in the noise, which expansions keep out of their ODE.
+    pub small_drift: Id,
+    /// Whether the state stays at zero once it gets there.
+    pub absorbing: bool,
+}
+
+/// The numbers of one group of contracts, which share their paths.
+#[derive(Clone, Debug)]
+pub struct Inputs<'a> {
+    pub params: Vec<f64>,
+    /// The drivers' correlation matrix, row after row.
+    pub correlation: Option<&'a [f64]>,
+    pub maturity: f64,
+    /// The dates of each schedule.
+    pub schedules: Vec<Vec<f64>>,
+    /// Each contract, as a sum of legs.
+    pub rows: Vec<Vec<Leg>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Leg {
+    pub kind: Kind,
+    pub strike: f64,
+    pub weight: f64,
+}
+
+/// What a leg pays, given the underlying less the strike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Call,
+    Put,
+    Above,
+    AtLeast,
+    Below,
+    AtMost,
+    Forward,
+    Cash,
+}
+
+impl Kind {
+    pub const ALL: [Self; 8] = {
+        use Kind::*;
+        [Call, Put, Above, AtLeast, Below, AtMost, Forward, Cash]
+    };
+
+    pub fn payoff(self, excess: Expr<'_>) -> Expr<'_> {
+        let zero = excess.graph.number(0.0);
+        match self {
+            Self::Call => excess.max(zero),
+            Self::Put => (-excess).max(zero),
+            Self::Above => zero.less(excess),
+            Self::AtLeast => zero.at_most(excess),
+            Self::Below => excess.less(zero),
+            Self::AtMost => excess.at_most(zero),
+            Self::Forward => excess,
+            Self::Cash => excess.graph.number(1.0),
+        }
+    }
+
+    /// 1 if the leg pays above the strike, -1 if below it, and 0 if everywhere.
+    pub fn side(self) -> f64 {
+        match self {
+            Self::Call | Self::Above | Self::AtLeast => 1.0,
+            Self::Put | Self::Below | Self::AtMost => -1.0,
+            Self::Forward | Self::Cash => 0.0,
+        }
+    }
+
+    /// Whether the leg pays a fixed amount where it pays at all.
+    pub fn is_flat(self) -> bool {
+        !matches!(self, Self::Call | Self::Put | Self::Forward)
+    }
+}
+
+impl Problem {
+    /// Checks every index, so that later stages can trust them.
+    pub fn check(&self) -> Result<()> {
+        let node_fits = |(at, node): (usize, &Node)| match *node {
+            Node::Var(Var::Param(index)) => index < self.params,
+            Node::Var(Var::State(index)) => index < self.states.len(),
+            Node::Var(var) => var == Var::Time,
+            _ => node.args().iter().all(|&arg| (arg as usize) < at),
+        };
+        let mut assignments =
+            self.diffusion.iter().chain(&self.events).flatten().chain(&self.maxima);
+        let exists = |id: Id| (id as usize) < self.nodes.len();
+        let fits = self.nodes.iter().enumerate().all(node_fits)
+            && assignments.all(|&(state, id)| state < self.states.len() && exists(id))
+            && self.states.iter().flat_map(|s| [s.initial, s.drift, s.small_drift]).all(exists)
+            && exists(self.underlying)
+            && exists(self.discount);
+        if fits { Ok(()) } else { refuse("the problem refers to a node or state that it lacks") }
+    }
+
+    pub fn check_inputs(&self, inputs: &Inputs) -> Result<()> {
+        let drivers = self.diffusion.len();
+        let within_life = |date: &f64| (0.0..=inputs.maturity).contains(date);
+        let fits = inputs.params.len() == self.params
+            && inputs.correlation.map(<[f64]>::len) == self.correlated.then_some(drivers * drivers)
+            && inputs.schedules.len() == self.events.len()
+            && (0.0..f64::INFINITY).contains(&inputs.maturity)
+            && inputs.schedules.iter().flatten().all(within_life);
+        if fits { Ok(()) } else { refuse("the inputs do not fit the problem") }
+    }
+}
+
+impl Inputs<'_> {
+    pub fn correlation(&self) -> Option<ArrayView2<'_, f64>> {
+        let entries = self.correlation?;
+        ArrayView2::from_shape([entries.len().isqrt(); 2], entries).ok()
+    }
+
+    pub fn legs(&self) -> impl Iterator<Item = &Leg> {
+        self.rows.iter().flatten()
+    }
+
+    /// The value of a parameter or a correlation.
+    pub fn value(&self, var: Var) -> f64 {
+        match (var, self.correlation()) {
+            (Var::Param(index), _) => self.params[index],
+            (Var::Rho(j, k), Some(correlation)) => correlation[[j, k]],
+            _ => unreachable!("{var:?} is not an input"),
+        }
+    }
+}

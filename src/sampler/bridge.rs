@@ -1,0 +1,161 @@
+//! The Brownian bridge: increments from coordinates that run from coarse to fine.
+//!
+//! A grid that halves every step of another keeps all its coordinates and appends new ones, so
+//! the two see the same Brownian path without being simulated together. The tree of intervals is
+//! walked depth first, so memory grows with the logarithm of the steps.
+
+use super::coordinates::Coordinates;
+use super::{Batch, Source};
+use crate::simd::{Block, Level};
+
+/// Splits an interval's normalised increment `z`, with a new normal `e`, into `cos·z + sin·e`
+/// on the left and `sin·z − cos·e` on the right.
+#[derive(Clone, Copy)]
+struct Split {
+    /// The place of `e` among a driver's coordinates.
+    rank: usize,
+    cos: f64,
+    sin: f64,
+}
+
+/// The splits of a grid, in the order of the walk.
+pub struct Plan {
+    splits: Vec<Split>,
+    /// For each step, how many splits come before it.
+    due: Vec<usize>,
+}
+
+impl Plan {
+    /// For a grid made by halving a base grid's steps `halvings` times.
+    pub fn new(times: &[f64], halvings: u32) -> Self {
+        let (mut splits, mut due, mut keys) = (Vec::new(), Vec::new(), Vec::new());
+        let mut stack = vec![(0, times.len() - 1, 0)];
+        while let Some((from, to, depth)) = stack.pop() {
+            let (length, base) = (to - from, 1 << halvings);
+            if length <= 1 {
+                due.push(splits.len());
+                continue;
+            }
+            let middle = from + if length > base { length / base / 2 * base } else { length / 2 };
+            let whole = times[to] - times[from];
+            let share = if whole > 0.0 { (times[middle] - times[from]) / whole } else { 0.5 };
+            keys.push((if length > base { (0, depth) } else { (base / length, 0) }, splits.len()));
+            splits.push(Split { rank: 0, cos: share.sqrt(), sin: (1.0 - share).sqrt() });
+            stack.extend([(middle, to, depth + 1), (from, middle, depth + 1)]);
+        }
+        keys.sort_unstable();
+        for (rank, (_, index)) in (1..).zip(keys) {
+            splits[index].rank = rank;
+        }
+        Self { splits, due }
+    }
+
+    fn steps(&self) -> usize {
+        self.due.len()
+    }
+
+    /// The splits between step `step - 1` and step `step`.
+    fn before(&self, step: usize) -> &[Split] {
+        &self.splits[step.checked_sub(1).map_or(0, |last| self.due[last])..self.due[step]]
+    }
+}
+
+pub struct Bridge<'p> {
+    plan: &'p Plan,
+    coordinates: Coordinates,
+    drivers: usize,
+    batch: Batch,
+    step: usize,
+    /// The normalised increments of the intervals still to come, the next one on top.
+    stack: Vec<Block>,
+    depth: usize,
+}
+
+impl<'p> Bridge<'p> {
+    pub fn new(plan: &'p Plan, coordinates: Coordinates, drivers: usize) -> Self {
+        let batch = Batch { first_replicate: 0, replicates: 0, start: 0, points: 0 };
+        Self { plan, coordinates, drivers, batch, step: 0, stack: Vec::new(), depth: 0 }
+    }
+
+    /// Pushes the coordinates of one rank.
+    fn push(&mut self, rank: usize) {
+        let (from, to) = (self.depth * self.drivers, (self.depth + 1) * self.drivers);
+        if self.stack.len() < to {
+            self.stack.resize(to, Block::ZERO);
+        }
+        for (dimension, block) in (rank * self.drivers..).zip(&mut self.stack[from..to]) {
+            self.coordinates.normals(self.batch, dimension, block);
+        }
+        self.depth += 1;
+    }
+}
+
+impl Source for Bridge<'_> {
+    fn start(&mut self, batch: Batch, _: &mut [Block]) {
+        (self.batch, self.step, self.depth) = (batch, 0, 0);
+        self.push(0);
+    }
+
+    fn next(&mut self, drivers: &mut [Block], extra: &mut [Block]) {
+        let (count, lanes) = (self.drivers, self.batch.lanes());
+        for &Split { rank, cos, sin } in self.plan.before(self.step) {
+            self.push(rank);
+            let (whole, new) = self.stack[(self.depth - 2) * count..].split_at_mut(count);
+            crate::vectorize!(Level::best(), _ => {
+                for (whole, new) in whole.iter_mut().zip(new) {
+                    for (z, e) in whole[..lanes].iter_mut().zip(&mut new[..lanes]) {
+                        (*z, *e) = (sin * *z - cos * *e, cos * *z + sin * *e);
+                    }
+                }
+            });
+        }
+        self.depth -= 1;
+        for (out, top) in drivers.iter_mut().zip(&self.stack[self.depth * count..]) {
+            out[..lanes].copy_from_slice(&top[..lanes]);
+        }
+        let first = self.plan.steps() * count + self.step * extra.len();
+        for (dimension, block) in (first..).zip(extra) {
+            self.coordinates.normals(self.batch, dimension, block);
+        }
+        self.step += 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The Brownian increments of the second of two drivers, step by step.
+    fn increments(times: &[f64], halvings: u32, start: u64) -> Vec<Vec<f64>> {
+        let plan = Plan::new(times, halvings);
+        let mut bridge = Bridge::new(&plan, Coordinates { seed: 3 }, 2);
+        bridge.start(Batch { first_replicate: 0, replicates: 1, start, points: 256 }, &mut []);
+        let step = |ends: &[f64]| {
+            let mut z = [Block::ZERO; 2];
+            bridge.next(&mut z, &mut []);
+            z[1].iter().map(|z| z * (ends[1] - ends[0]).sqrt()).collect()
+        };
+        times.windows(2).map(step).collect()
+    }
+
+    #[test]
+    fn a_finer_grid_sees_the_same_path() {
+        let coarse = increments(&[0.0, 0.1, 0.5, 2.0], 0, 0);
+        let fine = increments(&[0.0, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0], 1, 0);
+        for (whole, halves) in coarse.iter().zip(fine.chunks(2)) {
+            assert!((0..256).all(|i| (whole[i] - halves[0][i] - halves[1][i]).abs() < 1e-14));
+        }
+    }
+
+    #[test]
+    fn increments_are_independent_with_the_variance_of_their_step() {
+        let times = [0.0, 0.1, 0.5, 0.6, 2.0, 2.2];
+        let blocks: Vec<_> = (0..1000).map(|block| increments(&times, 0, block * 256)).collect();
+        for (j, k) in (0..5).flat_map(|j| (0..=j).map(move |k| (j, k))) {
+            let products = blocks.iter().flat_map(|b| b[j].iter().zip(&b[k]).map(|(x, y)| x * y));
+            let scale = ((times[j + 1] - times[j]) * (times[k + 1] - times[k])).sqrt();
+            let error = products.sum::<f64>() / 256_000.0 / scale - f64::from(j == k);
+            assert!(error.abs() < 4.0 * (2.0f64 / 256_000.0).sqrt());
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! Schemes: each turns an SDE into the graph of one step.
+
+pub mod area;
+mod euler;
+mod milstein;
+#[cfg(test)]
+mod tests;
+
+pub use area::Area;
+
+use crate::graph::{Expr, Var};
+use crate::sde::Sde;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Scheme {
+    Euler,
+    /// Without `terms`, enough are used to keep strong order 1.
+    Milstein {
+        area: Area,
+        terms: Option<usize>,
+    },
+}
+
+/// One step, from [`Var::Time`] over [`Var::Step`].
+pub struct Step<'g> {
+    /// The value of each state after the step.
+    pub next: Vec<Expr<'g>>,
+    pub noise: Noise,
+    /// The order in the step of the bias; `None` if the step is exact.
+    pub weak_order: Option<i32>,
+}
+
+/// The random variables that a step reads: one per driver, then the auxiliary ones.
+#[derive(Clone, Debug, Default)]
+pub struct Noise {
+    pub drivers: usize,
+    /// How many independent auxiliary variables follow.
+    pub extra: usize,
+    /// Set if the step correlates the drivers itself, by a factor triangular in this order.
+    pub factor_order: Option<Vec<usize>>,
+}
+
+impl Noise {
+    pub fn count(&self) -> usize {
+        self.drivers + self.extra
+    }
+
+    /// A new auxiliary variable.
+    fn draw<'g>(&mut self, sde: &Sde<'g>) -> Expr<'g> {
+        self.extra += 1;
+        sde.graph.var(Var::Noise(self.count() - 1))
+    }
+
+    /// The increment of each of the SDE's own drivers, over the root of the step.
+    pub fn increments<'g>(&self, sde: &Sde<'g>) -> Vec<Expr<'g>> {
+        let var = |var| sde.graph.var(var);
+        let mut increments: Vec<_> = (0..self.drivers).map(|j| var(Var::Noise(j))).collect();
+        for (rank, &j) in self.factor_order.iter().flatten().enumerate() {
+            let terms = (0..=rank).map(|m| var(Var::Factor(j, m)) * var(Var::Noise(m)));
+            increments[j] = sde.graph.sum(terms);
+        }
+        increments
+    }
+}
+
+/// An SDE in which any drivers that do not commute are independent, as Lévy areas assume.
+struct Separated<'g> {
+    sde: Sde<'g>,
+    /// The pairs of drivers that do not commute.
+    pairs: Vec<(usize, usize)>,
+    noise: Noise,
+}
+
+impl<'g> Separated<'g> {
+    fn new(sde: &Sde<'g>) -> Self {
+        let pairs = sde.noncommuting();
+        let mut noise = Noise { drivers: sde.drivers(), ..Noise::default() };
+        if pairs.is_empty() || !sde.correlated {
+            return Self { sde: sde.clone(), pairs, noise };
+        }
+        // Later columns of the factor hold only later drivers, so those that commute go last.
+        let mut order: Vec<usize> = (0..sde.drivers()).collect();
+        order.sort_by_cached_key(|&j| {
+            let felt =
+                (0..sde.drivers()).any(|k| k != j && sde.diffusion[j].affects(&sde.diffusion[k]));
+            (!pairs.iter().any(|&(a, b)| a == j || b == j), !felt)
+        });
+        let sde = sde.decorrelated(&order);
+        noise.factor_order = Some(order);
+        Self { pairs: sde.noncommuting(), sde, noise }
+    }
+}
+
+impl Scheme {
+    /// The scheme with its open choices made for a grid of `steps` steps.
+    pub fn for_steps(self, steps: usize) -> Self {
+        match self {
+            Self::Milstein { area, terms: None } => {
+                Self::Milstein { area, terms: Some(area.default_terms(steps)) }
+            }
+            _ => self,
+        }
+    }
+
+    pub fn step<'g>(self, sde: &Sde<'g>) -> Step<'g> {
+        let mut step = match self {
+            Self::Euler => euler::step(sde),
+            Self::Milstein { area, terms } => milstein::step(sde, area, terms.unwrap_or(1)),
+        };
+        for state in (0..sde.states()).filter(|&state| sde.absorbing[state]) {
+            step.next[state] = sde.graph.state(state).absorb(step.next[state]);
+        }
+        step.track_maxima(sde);
+        step
+    }
+}
+
+impl<'g> Step<'g> {
+    /// Draws each continuous maximum from the Brownian bridge between the ends of the step, with
+    /// the variance frozen at the start. That has weak order 1.
+    fn track_maxima(&mut self, sde: &Sde<'g>) {
+        let graph = sde.graph;
+        for &(state, from) in &sde.maxima {
+            let to = graph.substitute(&[from], |var| Some(self.next[var.state()?]))[0];
+            let exponential = -self.noise.draw(sde).norm_cdf().ln();
+            let spread = sde.variance(from) * graph.var(Var::Step) * 2.0 * exponential;
+            let peak = (from + to + ((to - from).powi(2) + spread).sqrt()) * 0.5;
+            self.next[state] = graph.state(state).max(peak);
+            self.weak_order = Some(1);
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! A problem loaded into a graph, as vector fields that schemes and expansions differentiate.
+
+#[cfg(test)]
+#[allow(dead_code, reason = "the benchmarks use the rest")]
+pub(crate) mod examples;
+mod field;
+
+pub use field::Field;
+
+use crate::graph::{Expr, Graph, Node, Var};
+use crate::problem::Problem;
+
+/// `dX = (drift + small_drift) dt + Σⱼ diffusion[j] dWⱼ`, in Itô's sense.
+#[derive(Clone)]
+pub struct Sde<'g> {
+    pub graph: &'g Graph,
+    pub initial: Vec<Expr<'g>>,
+    pub drift: Vec<Expr<'g>>,
+    pub small_drift: Vec<Expr<'g>>,
+    pub diffusion: Vec<Field<'g>>,
+    pub correlated: bool,
+    pub absorbing: Vec<bool>,
+    pub events: Vec<Vec<(usize, Expr<'g>)>>,
+    pub maxima: Vec<(usize, Expr<'g>)>,
+    pub underlying: Expr<'g>,
+    pub discount: Expr<'g>,
+}
+
+impl<'g> Sde<'g> {
+    pub fn load(graph: &'g Graph, problem: &Problem) -> Self {
+        let mut nodes: Vec<Expr> = Vec::with_capacity(problem.nodes.len());
+        for node in &problem.nodes {
+            nodes.push(match *node {
+                Node::Const(bits) => graph.number(f64::from_bits(bits)),
+                Node::Var(var) => graph.var(var),
+                Node::Op(op, _) => {
+                    let args: Vec<_> = node.args().iter().map(|&id| nodes[id as usize]).collect();
+                    graph.apply(op, &args)
+                }
+            });
+        }
+        let at = |id: u32| nodes[id as usize];
+        let pairs = |list: &Vec<(usize, u32)>| list.iter().map(|&(s, id)| (s, at(id))).collect();
+        let states = || problem.states.iter();
+        let mut sde = Self {
+            graph,
+            initial: states().map(|state| at(state.initial)).collect(),
+            drift: states().map(|state| at(state.drift)).collect(),
+            small_drift: states().map(|state| at(state.small_drift)).collect(),
+            diffusion: problem.diffusion.iter().map(pairs).map(Field::new::<Vec<_>>).collect(),
+            correlated: problem.correlated,
+            absorbing: states().map(|state| state.absorbing).collect(),
+            events: problem.events.iter().map(pairs).collect(),
+            maxima: pairs(&problem.maxima),
+            underlying: at(problem.underlying),
+            discount: at(problem.discount),
+        };
+        if problem.stratonovich {
+            for (state, term) in sde.ito_correction().iter() {
+                sde.small_drift[state] = sde.small_drift[state] + term;
+            }
+        }
+        sde
+    }
+
+    pub fn states(&self) -> usize {
+        self.initial.len()
+    }
+
+    pub fn drivers(&self) -> usize {
+        self.diffusion.len()
+    }
+
+    pub fn ito_drift(&self, state: usize) -> Expr<'g> {
+        self.drift[state] + self.small_drift[state]
+    }
+
+    /// The correlation of two drivers.
+    pub fn rho(&self, j: usize, k: usize) -> Expr<'g> {
+        if j != k && self.correlated {
+            self.graph.var(Var::Rho(j.min(k), j.max(k)))
+        } else {
+            self.graph.number(f64::from(j == k))
+        }
+    }
+
+    /// Each pair `(j, k)` with `(bⱼ·∇)bₖ`, where that may be non-zero.
+    pub fn noise_derivatives(&self) -> impl Iterator<Item = (usize, usize, Field<'g>)> {
+        let all = move || self.diffusion.iter().enumerate();
+        all().flat_map(move |(j, along)| {
+            all()
+                .filter(move |(_, of)| along.affects(of))
+                .map(move |(k, of)| (j, k, along.derive(of)))
+        })
+    }
+
+    /// `½ Σⱼₖ ρⱼₖ (bⱼ·∇)bₖ`: the Itô drift less the Stratonovich drift.
+    fn ito_correction(&self) -> Field<'g> {
+        Field::combine(self.noise_derivatives().map(|(j, k, f)| (self.rho(j, k) * 0.5, f)))
+    }
+
+    /// The drift in Stratonovich's sense, which also advances time.
+    pub fn stratonovich_drift(&self) -> Field<'g> {
+        let correction = self.ito_correction();
+        let part = |state| self.ito_drift(state) - correction.get(self.graph, state).collected();
+        Field::new((0..self.states()).map(|state| (state, part(state)))).advancing_time()
+    }
+
+    /// The pairs of drivers `j < k` whose bracket does not vanish.
+    pub fn noncommuting(&self) -> Vec<(usize, usize)> {
+        (0..self.drivers())
+            .flat_map(|k| (0..k).map(move |j| (j, k)))
+            .filter(|&(j, k)| !self.diffusion[j].bracket(&self.diffusion[k]).is_zero())
+            .collect()
+    }
+
+    /// The coefficient of each driver that moves `expr`.
+    pub fn loadings(&self, expr: Expr<'g>) -> Vec<(usize, Expr<'g>)> {
+        let states = expr.states();
+        (self.diffusion.iter().enumerate())
+            .filter(|(_, field)| states.iter().any(|&state| field.moves(state)))
+            .map(|(j, field)| (j, field.apply(&[expr])[0]))
+            .collect()
+    }
+
+    /// The variance of `expr` per unit of time.
+    pub fn variance(&self, expr: Expr<'g>) -> Expr<'g> {
+        let loadings = self.loadings(expr);
+        self.graph.sum(
+            loadings.iter().map(|&(j, b)| {
+                b * self.graph.sum(loadings.iter().map(|&(k, c)| self.rho(j, k) * c))
+            }),
+        )
+    }
+
+    /// The same SDE on independent drivers, through a factor of the correlation that is
+    /// triangular in `order`.
+    pub fn decorrelated(&self, order: &[usize]) -> Self {
+        let column = |m: usize| {
+            let entry = |&j: &usize| (self.graph.var(Var::Factor(j, m)), self.diffusion[j].clone());
+            Field::combine(order[m..].iter().map(entry))
+        };
+        Self {
+            diffusion: (0..order.len()).map(column).collect(),
+            correlated: false,
+            ..self.clone()
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! Vector instructions, chosen at run time, and the blocks of paths that they work on.
+//!
+//! Every kernel is written once over eight-lane vectors, which are one AVX-512 register, two
+//! AVX2 registers or four NEON registers, so all levels lay their lanes out alike.
+
+pub mod math;
+#[cfg(test)]
+mod tests;
+
+use std::ops::{Deref, DerefMut};
+
+pub use fearless_simd::prelude::*;
+pub use fearless_simd::{f64x8, u64x8};
+
+/// Paths in a block: enough to hide the cost of dispatch, few enough to stay in cache.
+pub const LANES: usize = 256;
+/// Kernels work on whole chunks of this many lanes.
+pub const CHUNK: usize = 16;
+
+/// One value for each path of a block.
+#[derive(Clone, Debug)]
+#[repr(C, align(64))]
+pub struct Block(pub [f64; LANES]);
+
+impl Block {
+    pub const ZERO: Self = Self([0.0; LANES]);
+}
+
+impl Deref for Block {
+    type Target = [f64; LANES];
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl DerefMut for Block {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}
+
+/// Blocks as the rows of a matrix, cut to `lanes` columns.
+pub fn matrix(blocks: &[Block], lanes: usize) -> ndarray::ArrayView2<'_, f64> {
+    // SAFETY: a `Block` is `LANES` floats with no padding, so a slice of them is that many floats.
+    let flat = unsafe { std::slice::from_raw_parts(blocks.as_ptr().cast(), blocks.len() * LANES) };
+    let all = ndarray::ArrayView2::from_shape((blocks.len(), LANES), flat).expect("same size");
+    all.slice_move(ndarray::s![.., ..lanes])
+}
+
+/// The mutable form of [`matrix`].
+pub fn matrix_mut(blocks: &mut [Block], lanes: usize) -> ndarray::ArrayViewMut2<'_, f64> {
+    let rows = blocks.len();
+    // SAFETY: as in `matrix`, and the borrow is exclusive.
+    let flat = unsafe { std::slice::from_raw_parts_mut(blocks.as_mut_ptr().cast(), rows * LANES) };
+    let all = ndarray::ArrayViewMut2::from_shape((rows, LANES), flat).expect("same size");
+    all.slice_move(ndarray::s![.., ..lanes])
+}
+
+/// An instruction set that this processor is known to have.
+#[derive(Clone, Copy, Debug)]
+pub enum Level {
+    #[cfg(target_arch = "x86_64")]
+    Avx512(fearless_simd::Avx512),
+    #[cfg(target_arch = "x86_64")]
+    Avx2(fearless_simd::Avx2),
+    #[cfg(target_arch = "aarch64")]
+    Neon(fearless_simd::Neon),
+    Portable(fearless_simd::Fallback),
+}
+
+impl Level {
+    /// The levels of this processor, best first.
+    pub fn available() -> Vec<Self> {
+        let found = [
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::new().as_avx512().map(Self::Avx512),
+            #[cfg(target_arch = "x86_64")]
+            fearless_simd::Level::new().as_avx2().map(Self::Avx2),
+            #[cfg(target_arch = "aarch64")]
+            fearless_simd::Level::new().as_neon().map(Self::Neon),
+            Some(Self::Portable(fearless_simd::Fallback::new())),
+        ];
+        found.into_iter().flatten().collect()
+    }
+
+    /// The level in use: the one that `FEWPATHS_SIMD` names if it is available, or else the best.
+    pub fn best() -> Self {
+        static BEST: std::sync::OnceLock<Level> = std::sync::OnceLock::new();
+        *BEST.get_or_init(|| {
+            let levels = Self::available();
+            let wanted = std::env::var("FEWPATHS_SIMD").unwrap_or_default();
+            *levels.iter().find(|level| level.name() == wanted).unwrap_or(&levels[0])
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx512(_) => "avx512",
+            #[cfg(target_arch = "x86_64")]
+            Self::Avx2(_) => "avx2",
+            #[cfg(target_arch = "aarch64")]
+            Self::Neon(_) => "neon",
+            Self::Portable(_) => "portable",
+        }
+    }
+}
+
+/// Compiles `$body` once per level and runs the copy for `$level`. What the body calls gains the
+/// level's instructions only if it is `#[inline(always)]`.
+#[macro_export]
+macro_rules! vectorize {
+    (@run $token:ident, $simd:pat => $body:expr) => {
+        $crate::simd::Simd::vectorize($token, #[inline(always)] || {
+            let $simd = $token;
+            $body
+        })
+    };
+    ($level:expr, $simd:pat => $body:expr) => {
+        match $level {
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::Level::Avx512(token) => $crate::vectorize!(@run token, $simd => $body),
+            #[cfg(target_arch = "x86_64")]
+            $crate::simd::Level::Avx2(token) => $crate::vectorize!(@run token, $simd => $body),
+            #[cfg(target_arch = "aarch64")]
+            $crate::simd::Level::Neon(token) => $crate::vectorize!(@run token, $simd => $body),
+            $crate::simd::Level::Portable(token) => $crate::vectorize!(@run token, $simd => $body),
+        }
+    };
+}
+
+/// `y += a x`, on whole vectors.
+pub fn add_scaled(y: &mut [f64], a: f64, x: &[f64]) {
+    crate::vectorize!(Level::best(), simd => {
+        for (y, x) in y.as_chunks_mut::<8>().0.iter_mut().zip(x.as_chunks::<8>().0) {
+            *y = f64x8::load_array_ref(simd, x).mul_add(a, *y).to_array();
+        }
+    })
+}
+
+/// `y = a x`.
+pub fn set_scaled(y: &mut [f64], a: f64, x: &[f64]) {
+    crate::vectorize!(Level::best(), _ => {
+        for (y, x) in y.iter_mut().zip(x) {
+            *y = a * x;
+        }
+    })
+}

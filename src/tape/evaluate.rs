@@ -1,0 +1,123 @@
+//! The SIMD block evaluator: one tight loop per instruction.
+
+use super::{Chunk, Instruction, Source, Tape};
+use crate::graph::Op;
+use crate::simd::{Block, CHUNK, LANES, Level, Select, Simd, SimdBase, SimdFloat, SimdMask};
+use crate::simd::{f64x8, math};
+
+/// The start of an operand, and how far it moves from chunk to chunk: not at all if shared.
+#[derive(Clone, Copy)]
+struct Cursor(*const f64, usize);
+
+/// Raw pointers, because an instruction may write the register that it reads.
+struct Loop {
+    to: *mut f64,
+    from: [Cursor; 3],
+    chunks: usize,
+}
+
+/// Runs `$body` on each vector of a [`Loop`].
+macro_rules! each {
+    ($simd:ident, $span:ident, |$a:pat_param, $b:pat_param, $c:pat_param| $body:expr) => {
+        for chunk in 0..$span.chunks {
+            for half in [0, 8] {
+                let [a, b, c] = $span.from;
+                // SAFETY: `execute` takes each pointer from a bounds-checked block, which has room
+                // for `chunks` chunks, or from a chunk, which is read with stride 0.
+                let ($a, $b, $c) = unsafe {
+                    (
+                        f64x8::load_array($simd, *a.0.add(chunk * a.1 + half).cast()),
+                        f64x8::load_array($simd, *b.0.add(chunk * b.1 + half).cast()),
+                        f64x8::load_array($simd, *c.0.add(chunk * c.1 + half).cast()),
+                    )
+                };
+                let result: f64x8<S> = $body;
+                // SAFETY: as above; no reference to the registers is alive.
+                unsafe { *$span.to.add(chunk * CHUNK + half).cast() = result.to_array() };
+            }
+        }
+    };
+}
+
+/// `value`, or NaN where `a` or `b` is.
+#[inline(always)]
+fn unless_nan<S: Simd>(value: f64x8<S>, a: f64x8<S>, b: f64x8<S>) -> f64x8<S> {
+    (a.is_nan() | b.is_nan()).select(f64x8::splat(a.simd, f64::NAN), value)
+}
+
+#[inline(always)]
+fn apply<S: Simd>(simd: S, op: Op, span: Loop) {
+    let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
+    match op {
+        Op::Neg => each!(simd, span, |a, _, _| -a),
+        Op::Abs => each!(simd, span, |a, _, _| a.abs()),
+        Op::Sqrt => each!(simd, span, |a, _, _| a.simd_le(zero).select(zero, a).sqrt()),
+        Op::Recip => each!(simd, span, |a, _, _| a.simd_eq(zero).select(zero, one / a)),
+        Op::Exp => each!(simd, span, |a, _, _| math::exp(a)),
+        Op::Log => each!(simd, span, |a, _, _| math::ln(a)),
+        Op::NormCdf => each!(simd, span, |a, _, _| math::norm_cdf(a)),
+        Op::Finite => each!(simd, span, |a, _, _| a.is_finite().select(a, zero)),
+        Op::Add => each!(simd, span, |a, b, _| a + b),
+        Op::Sub => each!(simd, span, |a, b, _| a - b),
+        Op::Mul => each!(simd, span, |a, b, _| a * b),
+        Op::Div => each!(simd, span, |a, b, _| a / b),
+        Op::Pow => each!(simd, span, |a, b, _| math::pow(a, b)),
+        Op::Max => each!(simd, span, |a, b, _| unless_nan(a.max(b), a, b)),
+        Op::Min => each!(simd, span, |a, b, _| unless_nan(a.min(b), a, b)),
+        Op::Less => each!(simd, span, |a, b, _| unless_nan(a.simd_lt(b).select(one, zero), a, b)),
+        Op::LessEqual => {
+            each!(simd, span, |a, b, _| unless_nan(a.simd_le(b).select(one, zero), a, b))
+        }
+        Op::Absorb => each!(simd, span, |a, b, _| {
+            a.simd_le(zero).select(zero, b.simd_gt(zero).select(b, b.abs() * zero))
+        }),
+        Op::Select | Op::Rare => {
+            each!(simd, span, |a, b, c| unless_nan(a.simd_eq(zero).select(c, b), a, a))
+        }
+        Op::MulAdd => each!(simd, span, |a, b, c| a.mul_add(b, c)),
+    }
+}
+
+#[inline(always)]
+fn execute<S: Simd>(simd: S, tape: &Tape, shared: &[Chunk], frame: &mut [Block], chunks: usize) {
+    let (base, count) = (frame.as_mut_ptr(), frame.len());
+    let register = |index: u32| {
+        assert!((index as usize) < count);
+        base.wrapping_add(index as usize).cast::<f64>()
+    };
+    let cursor = |source| match source {
+        Source::Register(index) => Cursor(register(index), CHUNK),
+        Source::Shared(index) => Cursor(shared[index as usize].0.as_ptr(), 0),
+    };
+    let mut next = 0;
+    while let Some(&instruction) = tape.code.get(next) {
+        next += 1;
+        match instruction {
+            Instruction::Apply { op, to, from: [a, b, c] } => {
+                let from = [cursor(a), cursor(b), cursor(c)];
+                apply(simd, op, Loop { to: register(to), from, chunks });
+            }
+            Instruction::Copy { to, from } => {
+                let span = Loop { to: register(to), from: [cursor(from); 3], chunks };
+                each!(simd, span, |a, _, _| a);
+            }
+            Instruction::SkipUnless { flag, count } => {
+                let Cursor(start, stride) = cursor(flag);
+                let mut clear = true;
+                for half in 0..2 * chunks {
+                    // SAFETY: as in `each`.
+                    let flags = unsafe { *start.add(half / 2 * stride + half % 2 * 8).cast() };
+                    clear &= f64x8::load_array(simd, flags).simd_eq(0.0).all_true();
+                }
+                if clear {
+                    next += count as usize;
+                }
+            }
+        }
+    }
+}
+
+pub(super) fn run(level: Level, tape: &Tape, shared: &[Chunk], frame: &mut [Block], lanes: usize) {
+    assert!(lanes <= LANES);
+    crate::vectorize!(level, simd => execute(simd, tape, shared, frame, lanes.div_ceil(CHUNK)))
+}

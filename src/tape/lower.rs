@@ -1,0 +1,135 @@
+//! Orders the per-path nodes of a graph, fuses multiplies into adds, and fences off rare branches.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::graph::{Expr, Id, Op, Pace, Var};
+
+#[derive(Clone, Copy)]
+pub(super) enum Value<'g> {
+    /// The same on all paths.
+    Shared(Expr<'g>),
+    /// A state or a noise, as it was before the tape ran.
+    Given(Var),
+    /// The result of the line with this index.
+    Line(usize),
+}
+
+pub(super) enum Line<'g> {
+    Apply(Op, Vec<Value<'g>>),
+    /// The lines before `until` are needed only if the flag is set on some lane.
+    Guard {
+        flag: Value<'g>,
+        until: usize,
+    },
+}
+
+pub(super) struct Lowered<'g> {
+    pub lines: Vec<Line<'g>>,
+    pub outputs: Vec<(usize, Value<'g>)>,
+}
+
+struct Lowering<'g> {
+    lines: Vec<Line<'g>>,
+    done: FxHashMap<Id, Value<'g>>,
+    uses: FxHashMap<Id, usize>,
+    /// Nodes that are needed outside every rare branch.
+    common: FxHashSet<Id>,
+}
+
+impl<'g> Lowering<'g> {
+    fn known(&self, expr: Expr<'g>) -> Option<Value<'g>> {
+        match expr.as_var() {
+            _ if expr.pace() < Pace::Path => Some(Value::Shared(expr)),
+            Some(var) => Some(Value::Given(var)),
+            None => self.done.get(&expr.id).copied(),
+        }
+    }
+
+    /// The operation and operands of the instruction that computes `expr`.
+    fn instruction(&self, expr: Expr<'g>) -> (Op, Vec<Expr<'g>>) {
+        let (op, args) = expr.as_op().expect("leaves are known");
+        if op == Op::Add {
+            for (product, addend) in [(args[1], args[0]), (args[0], args[1])] {
+                if let Some((Op::Mul, [a, b, _])) = product.as_op()
+                    && product.pace() == Pace::Path
+                    && (self.uses[&product.id] == 1 || a.pace() < Pace::Path)
+                {
+                    return (Op::MulAdd, vec![addend, a, b]);
+                }
+            }
+        }
+        (op, args[..op.arity()].to_vec())
+    }
+
+    /// Emits `root` depth first, which keeps few values alive at once.
+    fn emit(&mut self, root: Expr<'g>, guarded: bool) -> Value<'g> {
+        let mut stack = vec![root];
+        while let Some(&expr) = stack.last() {
+            if self.known(expr).is_some() {
+                stack.pop();
+                continue;
+            }
+            let (op, operands) = self.instruction(expr);
+            let fenced = op == Op::Rare && !guarded;
+            let eager = if fenced { vec![operands[0], operands[2]] } else { operands.clone() };
+            if let Some(&missing) = eager.iter().find(|e| self.known(**e).is_none()) {
+                stack.push(missing);
+                continue;
+            }
+            let rare = fenced.then(|| self.emit_rare(operands[0], operands[1]));
+            let mut values: Vec<_> = (operands.iter())
+                .map(|&e| self.known(e).or(rare).expect("operands are emitted"))
+                .collect();
+            if op == Op::MulAdd {
+                values.rotate_left(1);
+            }
+            self.done.insert(expr.id, Value::Line(self.lines.len()));
+            self.lines.push(Line::Apply(op, values));
+        }
+        self.known(root).expect("the root is emitted")
+    }
+
+    /// Emits `branch` behind a guard. Later lines may not use what a guard can skip.
+    fn emit_rare(&mut self, flag: Expr<'g>, branch: Expr<'g>) -> Value<'g> {
+        let flag = self.known(flag).expect("the flag is emitted");
+        let nodes = branch.graph.reachable(&[branch]);
+        for &node in &nodes {
+            if self.common.contains(&node.id) && self.uses[&node.id] > 1 {
+                self.emit(node, true);
+            }
+        }
+        let guard = self.lines.len();
+        self.lines.push(Line::Guard { flag, until: 0 });
+        let value = self.emit(branch, true);
+        self.lines[guard] = Line::Guard { flag, until: self.lines.len() };
+        for node in nodes {
+            if matches!(self.done.get(&node.id), Some(&Value::Line(line)) if line > guard) {
+                self.done.remove(&node.id);
+            }
+        }
+        value
+    }
+}
+
+pub(super) fn lower<'g>(outputs: &[(usize, Expr<'g>)]) -> Lowered<'g> {
+    let outputs: Vec<_> =
+        outputs.iter().filter(|(state, e)| e.as_var() != Some(Var::State(*state))).collect();
+    let roots: Vec<_> = outputs.iter().map(|output| output.1).collect();
+    let mut uses = FxHashMap::default();
+    let mut common: FxHashSet<Id> = roots.iter().map(|root| root.id).collect();
+    for root in &roots {
+        *uses.entry(root.id).or_default() += 1;
+    }
+    for expr in roots.first().map(|r| r.graph.reachable(&roots)).unwrap_or_default().iter().rev() {
+        let rare = matches!(expr.as_op(), Some((Op::Rare, _)));
+        for (which, &arg) in expr.node().args().iter().enumerate() {
+            *uses.entry(arg).or_default() += 1;
+            if common.contains(&expr.id) && !(rare && which == 1) {
+                common.insert(arg);
+            }
+        }
+    }
+    let mut lowering = Lowering { lines: Vec::new(), done: FxHashMap::default(), uses, common };
+    let outputs = outputs.iter().map(|(state, e)| (*state, lowering.emit(*e, false))).collect();
+    Lowered { lines: lowering.lines, outputs }
+}

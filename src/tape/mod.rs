@@ -1,0 +1,171 @@
+//! Tapes: a graph compiled to straight-line code over blocks of paths.
+//!
+//! graph → [`lower`] (order, fusion) → [`allocate`] (registers) → [`evaluate`]. What all paths
+//! share is computed in scalar code, once per run or once per step.
+
+mod allocate;
+mod evaluate;
+mod lower;
+#[cfg(test)]
+mod tests;
+
+use crate::graph::{Expr, Op, Var};
+use crate::simd::{Block, CHUNK, Level};
+
+/// Where an instruction reads.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Source {
+    Register(u32),
+    /// A scalar, spread over a chunk of lanes.
+    Shared(u32),
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Instruction {
+    Apply {
+        op: Op,
+        to: u32,
+        from: [Source; 3],
+    },
+    Copy {
+        to: u32,
+        from: Source,
+    },
+    /// Skips `count` instructions if `flag` is zero on every lane.
+    SkipUnless {
+        flag: Source,
+        count: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Scalar {
+    Const(f64),
+    Var(Var),
+    Op(Op, [u32; 3]),
+}
+
+/// The registers that keep their meaning from one tape to the next: noise, then states.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    pub noise: usize,
+    pub states: usize,
+}
+
+/// Code that assigns expressions to states, all at once.
+#[derive(Debug)]
+pub struct Tape {
+    layout: Layout,
+    /// Scalar code; the part from `fixed` on changes with the step.
+    scalars: Vec<Scalar>,
+    fixed: usize,
+    /// The scalar behind each shared operand, in rising order.
+    shared: Vec<u32>,
+    code: Vec<Instruction>,
+    registers: usize,
+}
+
+/// The values that change with each run of a tape.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Clock<'a> {
+    pub time: f64,
+    pub step: f64,
+    pub inputs: &'a [f64],
+}
+
+/// The registers of one block of paths. Tapes of one layout can share a frame.
+#[derive(Clone)]
+pub struct Frame {
+    layout: Layout,
+    registers: Vec<Block>,
+}
+
+impl Frame {
+    pub fn new(layout: Layout) -> Self {
+        Self { layout, registers: vec![Block::ZERO; layout.noise + layout.states] }
+    }
+
+    pub fn noise_mut(&mut self) -> &mut [Block] {
+        &mut self.registers[..self.layout.noise]
+    }
+
+    pub fn states(&self) -> &[Block] {
+        &self.registers[self.layout.noise..][..self.layout.states]
+    }
+
+    pub fn states_mut(&mut self) -> &mut [Block] {
+        &mut self.registers[self.layout.noise..][..self.layout.states]
+    }
+}
+
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+struct Chunk([f64; CHUNK]);
+
+/// A tape with values for its parameters. Each worker has its own.
+#[derive(Clone)]
+pub struct Bound<'t> {
+    tape: &'t Tape,
+    level: Level,
+    values: Vec<f64>,
+    shared: Vec<Chunk>,
+}
+
+impl Tape {
+    /// Compiles the assignment of each expression to the state beside it.
+    pub fn compile(layout: Layout, outputs: &[(usize, Expr)]) -> Self {
+        allocate::allocate(layout, lower::lower(outputs))
+    }
+
+    /// The number of vector instructions.
+    pub fn size(&self) -> usize {
+        self.code.len()
+    }
+
+    pub fn bind(&self, value: impl Fn(Var) -> f64) -> Bound<'_> {
+        let mut bound = Bound {
+            tape: self,
+            level: Level::best(),
+            values: vec![0.0; self.scalars.len()],
+            shared: vec![Chunk([0.0; CHUNK]); self.shared.len()],
+        };
+        bound.update(0..self.fixed, value);
+        bound
+    }
+}
+
+impl Bound<'_> {
+    pub fn with_level(self, level: Level) -> Self {
+        Self { level, ..self }
+    }
+
+    #[inline(always)]
+    fn update(&mut self, range: std::ops::Range<usize>, value: impl Fn(Var) -> f64) {
+        for slot in range.clone() {
+            self.values[slot] = match self.tape.scalars[slot] {
+                Scalar::Const(number) => number,
+                Scalar::Var(var) => value(var),
+                Scalar::Op(op, args) => op.evaluate(args.map(|arg| self.values[arg as usize])),
+            };
+        }
+        let first = self.tape.shared.partition_point(|&slot| (slot as usize) < range.start);
+        for (chunk, &slot) in self.shared[first..].iter_mut().zip(&self.tape.shared[first..]) {
+            chunk.0 = [self.values[slot as usize]; CHUNK];
+        }
+    }
+
+    /// Runs the tape on the first `lanes` lanes, rounded up to whole chunks.
+    pub fn run(&mut self, frame: &mut Frame, clock: Clock, lanes: usize) {
+        self.update(self.tape.fixed..self.values.len(), |var| match var {
+            Var::Time => clock.time,
+            Var::Step => clock.step,
+            Var::Input(index) => clock.inputs[index],
+            _ => unreachable!("{var:?} does not change with the step"),
+        });
+        debug_assert_eq!(frame.layout.noise, self.tape.layout.noise);
+        if frame.registers.len() < self.tape.registers {
+            frame.registers.resize(self.tape.registers, Block::ZERO);
+        }
+        evaluate::run(self.level, self.tape, &self.shared, &mut frame.registers, lanes);
+    }
+}
