@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
+export PYO3_PYTHON := $(abspath $(BIN)/python)
+
+.PHONY: demo test lint format bench wheel
+
+demo: .venv/built
+	$(BIN)/python examples/demo.py
+
+test: lint
+	cargo test --locked
+	$(BIN)/pytest -q
+
+lint: .venv/built
+	cargo fmt --check
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+	$(BIN)/ruff format --check
+	$(BIN)/ruff check
+	$(BIN)/mypy
+	$(BIN)/python -m mypy.stubtest fewpaths._core
+
+format: .venv/dev
+	cargo fmt
+	$(BIN)/ruff check --fix-only
+	$(BIN)/ruff format
+
+# For one part alone: make bench PARTS=engine
+bench: .venv/built .venv/bench
+	cargo bench --locked
+	$(BIN)/python benches/run.py $(PARTS)
+
+wheel: .venv/dev
+	$(BIN)/maturin build --release --locked --out dist
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/dev .venv/bench: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q 'pip>=25.1'
+	$(BIN)/pip install -q --group $(@F)
+	touch $@
+
+.venv/built: .venv/dev $(SOURCES)
+	VIRTUAL_ENV=$(abspath .venv) $(BIN)/maturin develop --release --locked --quiet
+	touch $@

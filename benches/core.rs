@@ -1,0 +1,97 @@
+//! Criterion benchmarks of the core. Each counts values or path-steps, on one thread.
+
+#[path = "../src/sde/examples.rs"]
+mod examples;
+mod fused;
+
+use std::hint::black_box;
+
+use criterion::{Criterion, Throughput, criterion_group, criterion_main};
+use fewpaths::engine::{self, Compiled, Method, Runner, Tolerance};
+use fewpaths::estimator::Antithetic;
+use fewpaths::graph::{Graph, Op};
+use fewpaths::problem::Inputs;
+use fewpaths::sampler::stream::Generator;
+use fewpaths::scheme::{Area, Scheme};
+use fewpaths::simd::{Block, LANES, Level};
+use fewpaths::tape::{Clock, Frame, Layout, Tape};
+use fewpaths::{graph, problem};
+
+const STEPS: usize = 250;
+const PATHS: u64 = 3072;
+
+fn normals(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("normals");
+    group.throughput(Throughput::Elements(LANES as u64));
+    for level in Level::available() {
+        let (mut generator, mut block) = (Generator::new(0), Block::ZERO);
+        group.bench_function(level.name(), |b| {
+            b.iter(|| generator.normals(level, black_box(&mut block[..])))
+        });
+    }
+}
+
+fn operations(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("tape");
+    group.throughput(Throughput::Elements(LANES as u64));
+    let (graph, layout) = (Graph::default(), Layout { noise: 0, states: 3 });
+    let args = [graph.state(0), graph.state(1)];
+    for op in [Op::Add, Op::Div, Op::Sqrt, Op::Exp, Op::Log, Op::Pow, Op::NormCdf] {
+        let tape = Tape::compile(layout, &[(2, graph.apply(op, &args[..op.arity()]))]);
+        let (mut tape, mut frame) = (tape.bind(|_| 0.0), Frame::new(layout));
+        frame.states_mut().iter_mut().for_each(|block| block.fill(0.6));
+        group.bench_function(format!("{op:?}"), |b| {
+            b.iter(|| tape.run(&mut frame, Clock::default(), LANES))
+        });
+    }
+}
+
+fn price(compiled: &Compiled, inputs: &Inputs, method: Method) -> f64 {
+    let tolerance = Tolerance { relative: 1e-3, absolute: None, max_work: 1e10 };
+    let run = |runner: &Runner| engine::price(compiled, inputs, method, tolerance, runner);
+    Runner::with(1, &|| false, run).expect("the benchmark is well posed").rows[0].price
+}
+
+fn steps(criterion: &mut Criterion) {
+    let euler = Method { steps: Some(STEPS), paths: Some(PATHS), ..Method::plain(Scheme::Euler) };
+    let with = |scheme| Method { scheme, ..euler };
+    let orbit = |kind| Method { antithetic: Some(kind), ..euler };
+    let methods = [
+        ("euler", euler),
+        ("milstein", with(Scheme::Milstein { area: Area::Fourier, terms: None })),
+        ("cav", orbit(Antithetic::Cav)),
+        ("eav3", orbit(Antithetic::Eav3)),
+        ("eav4", orbit(Antithetic::Eav4)),
+    ];
+    let heston_call = examples::call(100.0, 1.0, Some(&examples::HESTON_CORRELATION));
+    let problems = [
+        (
+            "cev",
+            examples::cev_average(100.0, 0.6),
+            examples::call(100.0, 1.0, None),
+            fused::cev as fn() -> _,
+        ),
+        ("heston", examples::heston(), heston_call, fused::heston),
+    ];
+    for (name, problem, inputs, fused) in problems {
+        let compiled = Compiled::new(problem).expect("the example is well formed");
+        // The limit is fair only if it does the same sums on the same normals.
+        assert!((fused() / price(&compiled, &inputs, euler) - 1.0).abs() < 1e-9);
+        let mut group = criterion.benchmark_group(name);
+        group.throughput(Throughput::Elements(PATHS * STEPS as u64));
+        group.bench_function("fused", |b| b.iter(fused));
+        for (name, method) in methods {
+            group.bench_function(name, |b| b.iter(|| price(&compiled, &inputs, method)));
+        }
+    }
+}
+
+criterion_group! {
+    name = benches;
+    config = Criterion::default()
+        .sample_size(30)
+        .warm_up_time(std::time::Duration::from_millis(300))
+        .measurement_time(std::time::Duration::from_secs(1));
+    targets = normals, operations, steps
+}
+criterion_main!(benches);

@@ -1,0 +1,21 @@
+"""Runs the benchmarks named on the command line, or all, and exits 1 if a target is missed."""
+
+import importlib
+import os
+import sys
+
+import report
+
+PARTS = ("engine",)
+
+if __name__ == "__main__":
+    # Peers run on one thread, with the best kernels that their BLAS has.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    os.environ.pop("OPENBLAS_CORETYPE", None)
+    os.environ.pop("OPENBLAS_L2_SIZE", None)
+    for part in sys.argv[1:] or PARTS:
+        module = importlib.import_module(f"bench_{part}")
+        print(f"\n{module.__doc__}")
+        module.main()
+    print(f"\n{len(report.misses)} missed", *report.misses, sep="\n  ")
+    sys.exit(bool(report.misses))

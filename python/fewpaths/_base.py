@@ -1,0 +1,88 @@
+"""What the pricing code needs of a model and of a contract."""
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple, TypeAlias
+
+from . import _check, _core
+from ._correlation import Matrix
+from ._system import Part
+
+
+class Kind(enum.IntEnum):
+    """What a leg pays, in the core's order."""
+
+    CALL, PUT, ABOVE, AT_LEAST, BELOW, AT_MOST, FORWARD, CASH = range(8)
+
+
+Leg: TypeAlias = tuple[Kind, float, float]
+"""A kind, a strike and a weight."""
+
+
+class Dynamics(NamedTuple):
+    part: Part
+    correlation: Matrix | None
+    # The names of the states, and how many of them are assets.
+    names: tuple[str, ...]
+    assets: int
+    never_negative: bool = False
+
+
+class Claim(NamedTuple):
+    """A contract as a sum of legs on one underlying."""
+
+    underlying: Part
+    legs: Sequence[Leg]
+
+
+class Model(ABC):
+    @property
+    @abstractmethod
+    def _dynamics(self) -> Dynamics: ...
+
+
+class Contract(ABC):
+    maturity: float
+
+    @abstractmethod
+    def _claim(self, model: Dynamics) -> Claim: ...
+
+    def _need_assets(self, model: Dynamics, count: int, what: str = "") -> None:
+        if model.assets != count:
+            fix = "use Basket, BestOf or Payoff for several" if count == 1 else "make them agree"
+            what = what or f"is on {count} asset{'s' * (count != 1)}"
+            raise ValueError(
+                f"{type(self).__name__} {what}, but the model has {model.assets} "
+                f"asset{'s' * (model.assets != 1)}; {fix}"
+            )
+
+
+def check_maturity(value: object) -> float:
+    maturity = _check.non_negative("maturity", value)
+    if maturity > 150:
+        _check.warn(f"maturity={maturity:g} is in years; for days, pass {maturity:g} / 365")
+    return maturity
+
+
+def check_fixings(value: object, maturity: float, least: int) -> int | tuple[float, ...] | None:
+    if value is None:
+        return None
+    if not _check.is_sequence(value):
+        if _check.number("fixings", value) % 1:
+            raise ValueError(f"fixings={value} is not a count; for one date, pass [{value}]")
+        return _check.integer("fixings", value, 1, _core.MAX_STEPS)
+    times = _check.sequence("fixings", value, least=least)
+    for time in times:
+        # A last date that was computed may pass maturity by a rounding error.
+        if not 0 <= time <= maturity * (1 + 1e-12):
+            raise ValueError(f"fixings must lie between 0 and maturity={maturity:g}, got {time:g}")
+    return times
+
+
+def fixing_dates(fixings: object, maturity: float) -> tuple[float, ...]:
+    """The dates of what `check_fixings` gave, if that was not None."""
+    if isinstance(fixings, int):
+        return tuple([maturity * (i / fixings) for i in range(1, fixings + 1)])
+    assert isinstance(fixings, tuple)
+    return tuple([min(time, maturity) for time in fixings])

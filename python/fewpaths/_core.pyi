@@ -1,0 +1,47 @@
+from collections.abc import Sequence
+from typing import Self, TypeAlias, final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__all__ = [
+    "MAX_STEPS",
+    "MAX_TERMS",
+    "NumericalError",
+    "Problem",
+    "__version__",
+    "price",
+    "simd_level",
+    "simulate",
+]
+
+__version__: str
+MAX_STEPS: int
+MAX_TERMS: int
+
+_Inputs: TypeAlias = tuple[
+    Sequence[float],
+    NDArray[np.float64] | None,
+    float,
+    Sequence[Sequence[float]],
+    Sequence[Sequence[tuple[int, float, float]]],
+]
+_Row: TypeAlias = tuple[float, float | None, float | None, float | None, bool]
+
+class NumericalError(ArithmeticError): ...
+
+@final
+class Problem:
+    def __new__(cls, spec: object) -> Self: ...
+
+def price(
+    problem: Problem,
+    inputs: _Inputs,
+    method: object,
+    tolerance: tuple[float, float | None, float],
+    threads: int,
+) -> tuple[list[_Row], int, int]: ...
+def simulate(
+    problem: Problem, inputs: _Inputs, method: object, threads: int
+) -> NDArray[np.float64]: ...
+def simd_level() -> str: ...

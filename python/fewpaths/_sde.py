@@ -1,0 +1,191 @@
+"""A model from the text of its equations."""
+
+import functools
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal, NamedTuple
+
+from . import _check, _correlation
+from ._base import Dynamics, Model
+from ._correlation import Correlation, Matrix
+from ._system import Expr, Part, System, pin
+from ._text import Text, check_names
+
+_LEFT_SIDE = re.compile(r"(?:^|;)[^\S\n]*d([^\W\d]\w*)[^\S\n]*=(?!=)", re.MULTILINE)
+_DIFFERENTIAL = re.compile(r"dt|dW[0-9]{0,6}")
+
+
+class _Equations(NamedTuple):
+    text: Text
+    # The right side of each state's equation.
+    roots: dict[str, int]
+    drivers: tuple[str, ...]
+
+
+def _check_linear(text: Text, roots: Mapping[str, int]) -> None:
+    """Checks that every summand of every equation has exactly one differential as a factor."""
+    small: list[bool] = []
+    for index, term in enumerate(text.terms):
+        args = [small[arg] for arg in term.args]
+        small.append(any(args) or (term.op == "name" and bool(_DIFFERENTIAL.fullmatch(term.name))))
+        if term.op in ("add", "sub") and args[0] != args[1]:
+            raise text.error(term.args[args[0]], "this term has no dt or dW; multiply it by one")
+        linear = term.op in ("add", "sub", "neg") or (term.op, args) in (
+            ("mul", [True, False]),
+            ("mul", [False, True]),
+            ("div", [True, False]),
+        )
+        if any(args) and not linear:
+            raise text.error(index, "an equation must be linear in dt and each dW")
+    for root in roots.values():
+        if not small[root] and text.terms[root] != ("number", (), 0, ""):
+            raise text.error(root, "this term has no dt or dW; multiply it by one")
+
+
+@functools.lru_cache(maxsize=256)
+def _read(source: str) -> _Equations:
+    text = Text("equations", source)
+    bare = re.sub(r"#.*", lambda comment: " " * len(comment[0]), source)
+    heads = list(_LEFT_SIDE.finditer(bare))
+    before = bare[: heads[0].start()] if heads else bare
+    if before.strip() or not heads:
+        place = len(before) - len(before.lstrip())
+        raise text.error_at(place, "write each equation as in dS = r*S*dt + vol*S*dW")
+    roots: dict[str, int] = {}
+    for head, end in zip(heads, [head.start() for head in heads[1:]] + [len(bare)], strict=True):
+        if head[1] in roots or re.fullmatch(r"[WNJ]\d*", head[1]):
+            why = "has two equations" if head[1] in roots else "is reserved for noise; rename it"
+            raise text.error_at(head.start(1), f"{head[1]} {why}")
+        roots[head[1]] = text.read(head.end(), len(bare[:end].rstrip().removesuffix(";")))
+    _check_linear(text, roots)
+    check_names("equations", roots)
+    drivers = {t.name for t in text.terms if _DIFFERENTIAL.fullmatch(t.name)} - {"dt"}
+    return _Equations(text, roots, tuple(sorted(drivers, key=lambda name: (len(name), name))))
+
+
+def _coefficients(system: System, text: Text, names: Mapping[str, Expr]) -> list[dict[str, Expr]]:
+    """Each term as its coefficients by differential, with "" for a term that has none."""
+    forms: list[dict[str, Expr]] = []
+    for term in text.terms:
+        args = [forms[arg] for arg in term.args]
+        if term.op == "number":
+            form = {"": system.expr(term.number)}
+        elif term.op == "name":
+            form = {"": names[term.name]} if term.name in names else {term.name: system.expr(1)}
+        else:
+            keys = dict.fromkeys(key for arg in args for key in arg if key) or [""]
+            form = {
+                key: system.apply(term.op, *[arg.get(key, arg.get("", 0)) for arg in args])
+                for key in keys
+            }
+        forms.append(form)
+    return forms
+
+
+def _build(
+    system: System,
+    source: str,
+    params: tuple[tuple[str, float | None], ...],
+    rate: str | None,
+    assets: tuple[str, ...],
+    absorbing: tuple[str, ...],
+    stratonovich: bool,
+) -> Expr:
+    text, roots, drivers = _read(source)
+    names = {"t": system.time} | {name: system.exponent(pinned) for name, pinned in params}
+    names |= {name: system.state(name, system.param(), name in absorbing) for name in roots}
+    forms = _coefficients(system, text, names)
+    for name, root in roots.items():
+        noise = {
+            j: forms[root][driver] for j, driver in enumerate(drivers) if driver in forms[root]
+        }
+        system.evolve(names[name], forms[root].get("dt", 0), noise)
+    system.stratonovich = stratonovich
+    system.assets = [names[name] for name in assets]
+    if rate in roots:
+        return system.apply("exp", -system.integral("the integrated rate", names[rate]))
+    return system.discount_at(system.param() if rate is None else names[rate])
+
+
+def _state_names(argument: str, value: object, states: Mapping[str, int]) -> tuple[str, ...]:
+    names = (value,) if isinstance(value, str) else value
+    if not isinstance(names, list | tuple):
+        raise TypeError(f"{argument} must be a list of state names, got {_check.show(value)}")
+    return tuple(_check.choice(f"each of {argument}", name, tuple(states)) for name in names)
+
+
+@dataclass(frozen=True)
+class SDE(Model):
+    """Any model, from equations such as `dS = r*S*dt + vol*S*dW`, one to a line.
+
+    `initial` gives each state's value today. `correlation` relates `dW1`, `dW2`, …: one number
+    for every pair, or a matrix. `rate` discounts, and is a number or the name of a parameter or a
+    state. Contracts refer to `assets`, by default the first state. States in `absorbing` stay at 0
+    once they reach it.
+    """
+
+    equations: str
+    _: KW_ONLY
+    initial: Mapping[str, float]
+    params: Mapping[str, float] = field(default_factory=dict)
+    correlation: Correlation | None = None
+    rate: float | str = 0.0
+    assets: Sequence[str] | None = None
+    absorbing: Sequence[str] = ()
+    calculus: Literal["ito", "stratonovich"] = "ito"
+    _matrix: Matrix | None = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        text, states, drivers = _read(Text("equations", self.equations).source)
+        initial = _check.NamedNumbers("initial", self.initial)
+        params = _check.NamedNumbers("params", self.params)
+        check_names("params", params)
+        if set(initial) != set(states):
+            raise ValueError(
+                f"initial has {_check.show(list(initial))}, but the states are "
+                f"{_check.show(list(states))}; give one value for each state"
+            )
+        if both := [name for name in params if name in states]:
+            raise ValueError(f"{both[0]!r} is both a state and in params; rename one of them")
+        text.require_names({"t", "dt", *drivers, *states, *params}, (), "add it to params")
+        absorbing = _state_names("absorbing", self.absorbing, states)
+        for name in absorbing:
+            _check.non_negative(f"initial[{name!r}] of an absorbing state", initial[name])
+        assets = None if self.assets is None else _state_names("assets", self.assets, states)
+        if assets == ():
+            raise ValueError("assets is empty; name at least one state, or leave it out")
+        if isinstance(self.rate, str):
+            _check.choice("rate, as a name,", self.rate, (*params, *states))
+        if len(drivers) < 2 and self.correlation is not None:
+            raise ValueError(
+                "correlation needs several drivers; write dW1, dW2, … in the equations"
+            )
+        correlation, matrix = _correlation.check(self.correlation, len(drivers), "drivers")
+        _check.store(
+            self,
+            initial=initial,
+            params=params,
+            correlation=correlation,
+            rate=self.rate if isinstance(self.rate, str) else _check.rate("rate", self.rate),
+            assets=assets,
+            absorbing=absorbing,
+            calculus=_check.choice("calculus", self.calculus, ("ito", "stratonovich")),
+            _matrix=matrix,
+        )
+
+    @functools.cached_property
+    def _dynamics(self) -> Dynamics:
+        text, states, _ = _read(self.equations)
+        exponents = text.exponent_names()
+        params = tuple((k, pin(v) if k in exponents else None) for k, v in self.params.items())
+        values = (*self.params.values(), *[self.initial[name] for name in states])
+        rate, values = (
+            (self.rate, values) if isinstance(self.rate, str) else (None, (*values, self.rate))
+        )
+        assets = tuple(self.assets or list(states)[:1])
+        shape = self.equations, params, rate, assets, self.absorbing, self.calculus != "ito"
+        never_negative = set(assets) <= set(self.absorbing)
+        return Dynamics(
+            Part(_build, shape, values), self._matrix, tuple(states), len(assets), never_negative
+        )

@@ -1,0 +1,54 @@
+"""`simulate`: sample paths as a frame."""
+
+import math
+
+import numpy as np
+import polars as pl
+
+from . import _check, _core, _groups, _options
+from ._base import Model
+from ._check import Numbers
+from ._methods import Antithetic, Euler, MonteCarlo, Scheme
+from ._system import Expr, Part, System
+
+_EULER = Euler()
+
+
+def _dates_only(system: System) -> Expr:
+    system.events.append([])
+    return system.expr(0)
+
+
+def simulate(
+    model: Model,
+    times: float | Numbers,
+    *,
+    paths: int,
+    scheme: Scheme = _EULER,
+    steps: int | None = None,
+    antithetic: Antithetic | None = None,
+    seed: int = 0,
+) -> pl.DataFrame:
+    """Simulates paths, and returns the columns `path`, `time` and one for each state.
+
+    `times` must rise. `steps` covers the span up to the last time, by default 250 to a year, and
+    every time is on the grid. The paths of an antithetic orbit are adjacent, and `paths` is
+    rounded up to whole orbits.
+    """
+    dynamics = _groups.check_model(model)._dynamics
+    dates = np.atleast_1d(_check.one_or_many("times", times, _check.non_negative))
+    if (falls := np.flatnonzero(np.diff(dates) <= 0)).size:
+        raise ValueError(
+            f"times must rise, but {dates[falls[0] + 1]:g} follows {dates[falls[0]]:g}"
+        )
+    if steps is None:
+        steps = min(max(math.ceil(250 * dates[-1]), 1), _core.MAX_STEPS)
+    paths = _check.integer("paths", paths, 1, 2**53)
+    method = MonteCarlo(scheme=scheme, steps=steps, paths=paths, antithetic=antithetic)
+    group = _groups.Group(dynamics, Part(_dates_only, (), (), (dates.tolist(),)), dates[-1], [], [])
+    spec, threads = method._spec(_options.check_seed(seed)), _options.check_threads(None)
+    values = _core.simulate(group.problem(), group.inputs(), spec, threads)
+    count = values.shape[1]
+    columns = {"path": np.repeat(np.arange(count), len(dates)), "time": np.tile(dates, count)}
+    states = {name: values[i].reshape(-1) for i, name in enumerate(dynamics.names)}
+    return pl.DataFrame(columns | states)

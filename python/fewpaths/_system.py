@@ -1,0 +1,144 @@
+"""A model and an underlying written as equations, which the core compiles once per shape."""
+
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from . import _core
+
+Operand: TypeAlias = "Expr | float"
+
+
+def _operator(op: str, reflected: bool = False) -> Callable[["Expr", Operand], "Expr"]:
+    def method(self: "Expr", other: Operand) -> "Expr":
+        return self.system.apply(op, *((other, self) if reflected else (self, other)))
+
+    return method
+
+
+class Expr:
+    """A node of a system."""
+
+    __slots__ = ("index", "system")
+
+    def __init__(self, system: "System", index: int) -> None:
+        self.system, self.index = system, index
+
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("sub"), _operator("sub", reflected=True)
+    __mul__, __rmul__ = _operator("mul"), _operator("mul", reflected=True)
+    __truediv__, __pow__ = _operator("div"), _operator("pow")
+
+    def __neg__(self) -> "Expr":
+        return self.system.apply("neg", self)
+
+
+class System:
+    """Collects equations. The core reads the attributes that the constructor sets first."""
+
+    def __init__(self) -> None:
+        self.nodes: list[tuple[str, list[int], float]] = []
+        self.params = 0
+        self.states: list[tuple[str, int, int, int, bool]] = []
+        self.diffusion: list[list[tuple[int, int]]] = []
+        self.correlated = self.stratonovich = False
+        self.events: list[list[tuple[int, int]]] = []
+        self.maxima: list[tuple[int, int]] = []
+        self.underlying = self.discount = 0
+
+        self.time = self._node("time")
+        self.named: dict[str, Expr] = {}
+        self.assets: list[Expr] = []
+
+    def _node(self, op: str, args: Iterable[int] = (), value: float = 0) -> Expr:
+        self.nodes.append((op, list(args), value))
+        return Expr(self, len(self.nodes) - 1)
+
+    def _slot(self, state: Expr) -> int:
+        return int(self.nodes[state.index][2])
+
+    def expr(self, value: Operand) -> Expr:
+        return value if isinstance(value, Expr) else self._node("number", value=value)
+
+    def apply(self, op: str, *args: Operand) -> Expr:
+        return self._node(op, [self.expr(arg).index for arg in args])
+
+    def total(self, terms: Iterable[Expr]) -> Expr:
+        return sum(terms, self.expr(0))
+
+    def param(self) -> Expr:
+        """The next of the values that come with each call."""
+        self.params += 1
+        return self._node("param", value=self.params - 1)
+
+    def exponent(self, pinned: float | None) -> Expr:
+        """A parameter, or the number that it was pinned to by `pin`."""
+        param = self.param()
+        return param if pinned is None else self.expr(pinned)
+
+    def state(self, name: str, initial: Operand, absorbing: bool = False) -> Expr:
+        zero = self.expr(0).index
+        self.states.append((name, self.expr(initial).index, zero, zero, absorbing))
+        self.named[name] = state = self._node("state", value=len(self.states) - 1)
+        return state
+
+    def evolve(
+        self, state: Expr, drift: Operand, noise: Mapping[int, Expr], small_drift: Operand = 0
+    ) -> None:
+        """Sets `d state = (drift + small_drift) dt + Σ noise[j] dWⱼ`."""
+        slot = self._slot(state)
+        name, initial, _, _, absorbing = self.states[slot]
+        drifts = self.expr(drift).index, self.expr(small_drift).index
+        self.states[slot] = (name, initial, *drifts, absorbing)
+        for driver, coefficient in noise.items():
+            self.diffusion.extend([] for _ in range(driver + 1 - len(self.diffusion)))
+            self.diffusion[driver].append((slot, coefficient.index))
+
+    def integral(self, name: str, of: Expr) -> Expr:
+        state = self.state(name, 0)
+        self.evolve(state, of, {})
+        return state
+
+    def record(self, name: str, initial: float, update: Callable[[Expr], Expr]) -> Expr:
+        """A state that changes only on the dates of the next schedule."""
+        state = self.state(name, initial)
+        self.events.append([(self._slot(state), update(state).index)])
+        return state
+
+    def continuous_maximum(self, of: Expr) -> Expr:
+        """Takes a schedule, which must hold the date 0 alone."""
+        state = self.record("the running extreme", 0, lambda _: of)
+        self.maxima.append((self._slot(state), of.index))
+        return state
+
+    def discount_at(self, rate: Expr) -> Expr:
+        return self.apply("exp", -rate * self.time)
+
+
+def pin(exponent: float) -> float | None:
+    """An exponent that simplifies, and so is part of the shape; else None."""
+    return exponent if (2 * exponent).is_integer() else None
+
+
+class Part(NamedTuple):
+    """The model's or the underlying's share of a problem."""
+
+    # Called with a system and `shape`; gives the discount factor or the underlying.
+    build: Callable[..., Expr]
+    shape: tuple[Hashable, ...] = ()
+    # One for each parameter and each schedule that `build` takes, in order.
+    values: tuple[float, ...] = ()
+    schedules: tuple[Sequence[float], ...] = ()
+
+
+@functools.lru_cache(maxsize=256)
+def _compile(model: Part, underlying: Part, correlated: bool) -> _core.Problem:
+    system = System()
+    system.correlated = correlated
+    system.discount = model.build(system, *model.shape).index
+    system.underlying = underlying.build(system, *underlying.shape).index
+    return _core.Problem(system)
+
+
+def problem(model: Part, underlying: Part, correlated: bool) -> _core.Problem:
+    return _compile(Part(*model[:2]), Part(*underlying[:2]), correlated)

@@ -1,0 +1,77 @@
+"""Prices by routes that share nothing with the library: closed forms and quadrature."""
+
+import numpy as np
+from scipy import integrate, stats
+from scipy.special import ndtr
+
+
+def black(forward, strike, deviation, kind="call"):
+    """Undiscounted, as are all prices here that take a forward."""
+    side = 1 if kind == "call" else -1
+    d = np.log(forward / strike) / deviation + deviation / 2
+    return side * (forward * ndtr(side * d) - strike * ndtr(side * (d - deviation)))
+
+
+def black_digital(forward, strike, deviation, kind="call"):
+    side = 1 if kind == "call" else -1
+    return ndtr(side * (np.log(forward / strike) / deviation - deviation / 2))
+
+
+def gaussian_mean(function, points=()):
+    """E[function(Z)] for a standard normal Z; `points` are where it is not smooth."""
+    return integrate.quad(
+        lambda z: function(z) * np.exp(-z * z / 2) / np.sqrt(2 * np.pi),
+        -12,
+        12,
+        points=[point for point in (0, *points) if abs(point) < 12],
+        epsabs=1e-13,
+        epsrel=1e-11,
+        limit=400,
+    )[0]
+
+
+def two_assets(forwards, deviations, rho, strike, payoff):
+    """A call on the "spread" or the "best" of two lognormals, given the second and then over it."""
+    (f1, f2), (s1, s2) = forwards, deviations
+
+    def given(z):
+        first = f1 * np.exp(rho * s1 * z - (rho * s1) ** 2 / 2)
+        second = f2 * np.exp(s2 * z - s2**2 / 2)
+        level = second + strike if payoff == "spread" else max(second, strike)
+        sure = 0 if payoff == "spread" else level - strike
+        return sure + (
+            black(first, level, s1 * np.sqrt(1 - rho**2)) if level > 0 else first - level
+        )
+
+    return gaussian_mean(given, [(np.log(abs(strike) / f2) + s2**2 / 2) / s2] if strike else [])
+
+
+def cev_call(spot, vol, beta, rate, strike, maturity):
+    """Discounted, by the noncentral chi-square formula, with absorption at zero."""
+    growth = 2 * rate * (1 - beta) * maturity
+    clock = maturity * (-np.expm1(-growth) / growth if growth else 1)
+    x = 1 / ((1 - beta) ** 2 * vol**2 * clock)
+    discounted = strike * np.exp(-rate * maturity)
+    y, degrees = x * (discounted / spot) ** (2 * (1 - beta)), 1 / (1 - beta)
+    return spot * stats.ncx2.sf(y, degrees + 2, x) - discounted * stats.ncx2.cdf(x, degrees, y)
+
+
+def heston_call(model, strike, maturity):
+    """Discounted, by Lewis's Fourier integral."""
+    kappa, xi, rho = model.kappa, model.vol_of_vol, model.correlation
+    forward = model.spot * np.exp((model.rate - model.dividend_yield) * maturity)
+
+    def integrand(u):
+        b = kappa - rho * xi * (1j * u + 0.5)
+        d = np.sqrt(b * b + xi * xi * (u * u + 0.25))
+        low, decay = -(u * u + 0.25) / (b + d), np.exp(-d * maturity)
+        g = xi * xi * low / (b + d)
+        level = low * maturity - 2 / xi**2 * np.log((1 - g * decay) / (1 - g))
+        exponent = kappa * model.theta * level + model.v0 * low * (1 - decay) / (1 - g * decay)
+        return np.exp(exponent + 1j * u * np.log(forward / strike)).real / (u * u + 0.25)
+
+    edges = np.concatenate([[0], np.geomspace(0.25, 2e5, 400)])
+    nodes, weights = np.polynomial.legendre.leggauss(32)
+    half = np.diff(edges)[:, None] / 2
+    total = np.sum(half * weights * integrand(edges[:-1, None] + half * (nodes + 1)))
+    return np.exp(-model.rate * maturity) * (forward - np.sqrt(forward * strike) * total / np.pi)

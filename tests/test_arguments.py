@@ -1,0 +1,123 @@
+"""Bad arguments get a clear error, and unusual good ones work."""
+
+import copy
+import dataclasses
+import pickle
+
+import numpy as np
+import polars as pl
+import pytest
+
+import fewpaths as fp
+from helpers import SCHEMES, one
+from reference import BASE, CALL
+
+QUICK = fp.MonteCarlo(steps=4, paths=500)
+THREE = fp.BlackScholes(spot=[1, 1, 1], vol=0.2)
+TWO = fp.CEV(spot=[100, 90], vol=0.2, beta=[0.5, 0.7], correlation=[[1, 0.3], [0.3, 1]])
+
+
+def assets(count, correlation):
+    return fp.BlackScholes(spot=[1] * count, vol=0.2, correlation=correlation)
+
+
+REFUSALS = {
+    "least eigenvalue is -1 ": lambda: assets(5, -0.5),
+    "least eigenvalue is -0.8": lambda: assets(3, [[1, 0.9, 0.9], [0.9, 1, -0.9], [0.9, -0.9, 1]]),
+    "[0][1] is 0.2 and [1][0] is 0.3": lambda: assets(2, [[1, 0.2], [0.3, 1]]),
+    "diagonal must hold 1": lambda: assets(2, [[0.04, 0.01], [0.01, 0.04]]),
+    "[0][1] is nan": lambda: assets(2, [[1, np.nan], [np.nan, 1]]),
+    "shape (2, 2), but there are 3 assets": lambda: assets(3, np.eye(2)),
+    "got -70; for -70%, pass -0.7": lambda: assets(2, -70),
+    "the limit is 2000": lambda: assets(2001, None),
+    "spot has 3 and vol has 2": lambda: fp.BlackScholes(spot=[1, 1, 1], vol=[0.1, 0.2]),
+    "is on 1 asset, but the model has 3": lambda: fp.price(THREE, CALL),
+    "has 4 weights, but the model has 3": lambda: fp.price(
+        THREE, fp.Basket(weights=[1] * 4, strike=1, maturity=1)
+    ),
+    "spot must be positive, got 0": lambda: fp.BlackScholes(spot=0, vol=0.2),
+    "vol[1] must be a finite number, got nan": lambda: fp.BlackScholes(spot=1, vol=[0.2, np.nan]),
+    "vol must be a number, got '20%'": lambda: fp.BlackScholes(spot=1, vol="20%"),
+    "maturity must be 0 or more, got -1": lambda: fp.European(strike=1, maturity=-1),
+    "'call', 'put'; got 'C'": lambda: fp.European(strike=1, maturity=1, kind="C"),
+    "between 0 and maturity=1, got 2": lambda: fp.Asian(strike=1, maturity=1, fixings=[2]),
+    "fixings needs at least 1": lambda: fp.Asian(strike=1, maturity=1, fixings=[]),
+    "elapsed and past_average together": lambda: fp.Asian(strike=1, maturity=1, elapsed=1),
+    "needs the remaining fixings": lambda: fp.Asian(strike=1, maturity=1, past_fixings=[1]),
+    "steps must be a whole number": lambda: fp.MonteCarlo(steps=2.5),
+    "scheme must be one of fp.Euler()": lambda: fp.MonteCarlo(scheme=fp.Euler),
+    "model must be a model": lambda: fp.price(CALL, BASE),
+    "each contract must be": lambda: fp.price(BASE, [CALL, 100]),
+    "rtol must lie in": lambda: fp.price(BASE, CALL, rtol=1),
+    "seed must be a whole number": lambda: fp.price(BASE, CALL, seed=-1),
+    "times must rise": lambda: fp.simulate(BASE, [1, 0.5], paths=1),
+    "ask for fewer paths or times": lambda: fp.simulate(BASE, [1], paths=10**11),
+}
+
+
+@pytest.mark.parametrize("message", REFUSALS)
+def test_refusal(message):
+    with pytest.raises((ValueError, TypeError)) as caught:
+        REFUSALS[message]()
+    assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(("slip", "hint"), [({"vol": 20}, "pass 0.2"), ({"rate": 5}, "pass 0.05")])
+def test_a_percentage_for_a_fraction_warns_at_the_callers_line(slip, hint):
+    with pytest.warns(UserWarning, match=hint) as caught:
+        fp.BlackScholes(**{"spot": 100, "vol": 0.2} | slip)
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        tuple,
+        pl.Series,
+        np.float32,
+        np.int16,
+        lambda x: np.repeat(x, 2)[::2],
+        lambda x: [*map(np.int64, x)],
+    ],
+)
+def test_arrays_of_any_kind(form):
+    def run(form, correlation):
+        model = fp.BlackScholes(spot=form([100, 90]), vol=np.float32(0.25), correlation=correlation)
+        basket = fp.Basket(weights=form([1, 2]), strike=np.int32(280), maturity=np.array(1.0))
+        return one(model, basket, QUICK, seed=np.int64(3))["price"]
+
+    assert run(form, np.asfortranarray([[1, 0.5], [0.5, 1]], dtype=np.float32)) == run(list, 0.5)
+
+
+def test_arguments_are_copied_and_frozen():
+    spots, params = np.array([1.0, 2.0]), {"a": 1}
+    model, payoff = fp.BlackScholes(spot=spots, vol=0.2), fp.Payoff("a", maturity=1, params=params)
+    spots[0] = params["a"] = 5
+    assert (model.spot, payoff.params) == ((1, 2), {"a": 1})
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        model.vol = 0.3
+    assert dataclasses.replace(model, vol=0.3) == fp.BlackScholes(spot=[1, 2], vol=0.3)
+
+
+TERMS = {"strike": 95, "maturity": 1}
+HESTON = fp.Heston(spot=100, v0=0.04, theta=0.04, kappa=1, vol_of_vol=0.3, correlation=-0.5)
+OWN = fp.SDE("dS = a*S*dW1 + dW2", initial={"S": 100}, params={"a": 0.2}, correlation=0.1)
+CALLS = [
+    (BASE, fp.Digital(**TERMS), QUICK),
+    (HESTON, fp.Asian(**TERMS, fixings=[0.5, 1], past_fixings=[90]), QUICK),
+    (fp.SABR(forward=100, alpha=2, beta=0.5, nu=0.3, correlation=0), CALL, QUICK),
+    (OWN, fp.Payoff("max(S - K, 0)", maturity=1, params={"K": 99}), QUICK),
+    (OWN, fp.RangeDigital(lower=90, upper=100, maturity=1), QUICK),
+    (TWO, fp.Basket(weights=[1, 1], **TERMS), QUICK),
+    (TWO, fp.DualStrike(strikes=[90, 90], maturity=1), QUICK),
+    *[(TWO, kind(**TERMS), QUICK) for kind in (fp.Spread, fp.BestOf, fp.WorstOf)],
+    *[(HESTON, CALL, dataclasses.replace(QUICK, scheme=scheme)) for scheme in SCHEMES],
+]
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_pickle_and_deepcopy(call):
+    expected = one(*call)["price"]
+    for clone in (pickle.loads(pickle.dumps(call)), copy.deepcopy(call)):
+        assert (clone, hash(clone)) == (call, hash(call))
+        assert one(*clone)["price"] == expected

@@ -1,0 +1,36 @@
+"""The examples in the README, the docs and `examples/` run."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+import fewpaths as fp
+
+ROOT = Path(__file__).parent.parent
+PAGES = {
+    page.name: blocks
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+}
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_page(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scope = {}
+    for block in PAGES[page]:
+        exec(block, scope)
+    assert scope["fp"] is fp
+
+
+def test_the_demo_meets_its_true_values(capsys):
+    frame = runpy.run_path(str(ROOT / "examples/demo.py"))["frame"]
+    assert ((frame["price"] - frame["truth"]).abs() <= frame["error"]).all()
+    assert "truth" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("name", sorted(set(fp.__all__) - {"__version__"}))
+def test_every_public_name_has_its_own_docstring(name):
+    assert not getattr(fp, name).__doc__.startswith(f"{name}(")
