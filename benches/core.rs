@@ -8,7 +8,7 @@ use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use fewpaths::engine::{self, Compiled, Method, Runner, Tolerance};
-use fewpaths::estimator::Antithetic;
+use fewpaths::estimator::{Antithetic, Control};
 use fewpaths::graph::{Graph, Op};
 use fewpaths::problem::Inputs;
 use fewpaths::sampler::stream::Generator;
@@ -59,6 +59,8 @@ fn steps(criterion: &mut Criterion) {
     let methods = [
         ("euler", euler),
         ("milstein", with(Scheme::Milstein { area: Area::Fourier, terms: None })),
+        ("hybrid", Method { control: Some(Control::Hybrid), ..euler }),
+        ("newton", Method { control: Some(Control::Newton), ..euler }),
         ("cav", orbit(Antithetic::Cav)),
         ("eav3", orbit(Antithetic::Eav3)),
         ("eav4", orbit(Antithetic::Eav4)),
@@ -80,6 +82,11 @@ fn steps(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(name);
         group.throughput(Throughput::Elements(PATHS * STEPS as u64));
         group.bench_function("fused", |b| b.iter(fused));
+        group.bench_function("expansion", |b| {
+            b.iter(|| {
+                Runner::with(1, &|| false, |r| engine::formulas::law(&compiled, &inputs, 2, r))
+            })
+        });
         for (name, method) in methods {
             group.bench_function(name, |b| b.iter(|| price(&compiled, &inputs, method)));
         }

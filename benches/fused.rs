@@ -2,7 +2,7 @@
 
 use fewpaths::sampler::stream::Stream;
 use fewpaths::sampler::{Batch, Source};
-use fewpaths::simd::{Block, LANES, Level, Select, SimdBase, SimdFloat, f64x8, math};
+use fewpaths::simd::{Block, LANES, Lanes, Level, Select, SimdBase, SimdFloat, f64x8, math};
 use fewpaths::vectorize;
 
 use crate::{PATHS, STEPS};
@@ -18,7 +18,7 @@ fn call<const DRIVERS: usize>(
     let (mut stream, mut noise, mut sum) = (Stream::new(0), [Block::ZERO; DRIVERS], 0.0);
     for start in (0..PATHS).step_by(LANES) {
         stream.start(Batch { first_replicate: 0, replicates: 1, start, points: LANES }, &mut []);
-        let mut states = initial.map(|value| Block([value; LANES]));
+        let mut states = initial.map(|value| Lanes([value; LANES]));
         for _ in 0..STEPS {
             stream.next(&mut noise, &mut []);
             step(&mut states, &noise);

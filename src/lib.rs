@@ -12,11 +12,15 @@ pub mod tape;
 
 pub mod problem;
 
+pub mod grid;
+
 pub mod sde;
 
 pub mod scheme;
 
 pub mod sampler;
+
+pub mod expansion;
 
 pub mod estimator;
 

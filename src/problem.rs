@@ -23,6 +23,8 @@ pub struct Problem {
     /// What the legs are written on, at maturity.
     pub underlying: Id,
     pub discount: Id,
+    /// Whether the underlying is known never to be negative.
+    pub never_negative: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -37,7 +39,7 @@ pub struct State {
 }
 
 /// The numbers of one group of contracts, which share their paths.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Inputs<'a> {
     pub params: Vec<f64>,
     /// The drivers' correlation matrix, row after row.
@@ -47,6 +49,8 @@ pub struct Inputs<'a> {
     pub schedules: Vec<Vec<f64>>,
     /// Each contract, as a sum of legs.
     pub rows: Vec<Vec<Leg>>,
+    /// A bound on the error of the equations themselves, which counts as bias.
+    pub bias: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -86,6 +90,17 @@ impl Kind {
             Self::AtMost => excess.at_most(zero),
             Self::Forward => excess,
             Self::Cash => excess.graph.number(1.0),
+        }
+    }
+
+    /// [`Self::payoff`] for a number.
+    pub fn pays(self, excess: f64) -> f64 {
+        match self {
+            Self::Call | Self::Put => (self.side() * excess).max(0.0),
+            Self::Above | Self::Below => f64::from(self.side() * excess > 0.0),
+            Self::AtLeast | Self::AtMost => f64::from(self.side() * excess >= 0.0),
+            Self::Forward => excess,
+            Self::Cash => 1.0,
         }
     }
 

@@ -1,7 +1,7 @@
 """Prices by routes that share nothing with the library: closed forms and quadrature."""
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 from scipy.special import ndtr
 
 
@@ -75,3 +75,17 @@ def heston_call(model, strike, maturity):
     half = np.diff(edges)[:, None] / 2
     total = np.sum(half * weights * integrand(edges[:-1, None] + half * (nodes + 1)))
     return np.exp(-model.rate * maturity) * (forward - np.sqrt(forward * strike) * total / np.pi)
+
+
+def hull_white_bond_option(discount, sigma, decay, maturity, times, cashflows, strike, kind):
+    """Discounted; given the one Gaussian factor, every bond price is known."""
+    times, cashflows = np.array(times), np.array(cashflows)
+    state = sigma * np.sqrt(-np.expm1(-2 * decay * maturity) / (2 * decay))
+    deviations = -np.expm1(-decay * (times - maturity)) / decay * state
+    values = cashflows * np.array([discount(time) for time in times]) / discount(maturity)
+    root = optimize.brentq(
+        lambda z: values @ np.exp(deviations * z - deviations**2 / 2) - strike, -60, 60
+    )
+    side = 1 if kind == "call" else -1
+    paid = values @ ndtr(side * (deviations - root)) - strike * ndtr(-side * root)
+    return discount(maturity) * side * paid

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 
 import fewpaths as fp
 
@@ -43,3 +44,43 @@ def rainbow(name):
     if case["payoff"] == "basket_call":
         return model, fp.Basket(weights=case["weights"], **terms)
     return model, {"call": fp.European, "spread_call": fp.Spread}[case["payoff"]](**terms)
+
+
+def table(name):
+    return pl.read_csv(DATA / f"{name}.csv", infer_schema_length=None).to_dicts()
+
+
+def label(row):
+    return f"{row['table']}-{row['label']}-{row.get('maturity', '')}"
+
+
+def cev(row):
+    """A row of the CEV average or basket table."""
+    terms = {"strike": row["strike"], "maturity": row["maturity"]}
+    size = row.get("n_assets", 1)
+    same = {"vol": row["sigma"], "beta": row["gamma"], "rate": row["rate"]}
+    if size == 1:
+        return fp.CEV(spot=row["spot"], **same), fp.Asian(**terms)
+    model = fp.CEV(spot=[row["spot"]] * size, correlation=row["correlation"], **same)
+    return model, fp.Basket(weights=[row["weight"]] * size, **terms)
+
+
+def swaption(row, kind="receiver"):
+    model = fp.HJM(
+        curve="0.03 + 0.004*u",
+        vols=["sigma1*f**gamma", "sigma2*f**gamma*(1 - beta*exp(-alpha*(u - t)))"],
+        params={name: row[name] for name in ("sigma1", "sigma2", "gamma", "alpha", "beta")},
+    )
+    terms = {"fixed_rate": row["fixed_rate"], "maturity": row["expiry"], "tenor": row["tenor"]}
+    return model, fp.Swaption(**terms, kind=kind)
+
+
+CEV_ROWS = table("cev_average") + table("cev_basket")
+HJM_ROWS = table("hjm_swaption")
+
+
+def variance_ratio(model, contract, control, **work):
+    """The crude variance over the controlled one, on the same paths."""
+    methods = fp.MonteCarlo(**work), fp.MonteCarlo(**work, control=control)
+    crude, controlled = (fp.price(model, contract, method)["std_error"][0] for method in methods)
+    return (crude / controlled) ** 2

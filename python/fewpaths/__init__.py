@@ -12,25 +12,33 @@ from ._contracts import (
     WorstOf,
 )
 from ._core import NumericalError, __version__
-from ._methods import Euler, Milstein, MonteCarlo, PseudoRandom
+from ._curves import Curve
+from ._density import density
+from ._hjm import HJM
+from ._methods import Euler, Expansion, Milstein, MonteCarlo, PseudoRandom
 from ._models import CEV, SABR, BlackScholes, Heston
 from ._payoff import Payoff
 from ._price import price
+from ._rates import BondOption, Swaption
 from ._sde import SDE
 from ._simulate import simulate
 
 __all__ = [
     "CEV",
+    "HJM",
     "SABR",
     "SDE",
     "Asian",
     "Basket",
     "BestOf",
     "BlackScholes",
+    "BondOption",
+    "Curve",
     "Digital",
     "DualStrike",
     "Euler",
     "European",
+    "Expansion",
     "Heston",
     "Milstein",
     "MonteCarlo",
@@ -39,8 +47,10 @@ __all__ = [
     "PseudoRandom",
     "RangeDigital",
     "Spread",
+    "Swaption",
     "WorstOf",
     "__version__",
+    "density",
     "price",
     "simulate",
 ]

@@ -2,12 +2,12 @@
 
 import enum
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from . import _check, _core
+from . import _check, _core, _system
 from ._correlation import Matrix
-from ._system import Part
+from ._system import Expr, Part, System
 
 
 class Kind(enum.IntEnum):
@@ -34,6 +34,46 @@ class Claim(NamedTuple):
 
     underlying: Part
     legs: Sequence[Leg]
+    # What the user thinks of as the underlying is `scale * underlying + offset`.
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+Inputs: TypeAlias = tuple[
+    Sequence[float], Matrix | None, float, Sequence[Sequence[float]], Sequence[Sequence[Leg]], float
+]
+
+
+class Posed(NamedTuple):
+    """A contract on a model, ready for the core."""
+
+    model: Dynamics
+    claim: Claim
+    maturity: float
+    # A bound on the error of `model` as a stand-in for the true one.
+    bias: float = 0.0
+
+    def key(self) -> Hashable:
+        """Equal for contracts that can share their paths."""
+        matrix = id(self.model.correlation)
+        return self.model.part, matrix, self.claim.underlying, self.maturity, self.bias
+
+    def problem(self) -> _core.Problem:
+        model, underlying = self.model, self.claim.underlying
+        flags = model.correlation is not None, model.never_negative and underlying.never_negative
+        return _system.problem(model.part[:2], underlying[:2], *flags)
+
+    def inputs(self, rows: Sequence[Sequence[Leg]]) -> Inputs:
+        part, underlying = self.model.part, self.claim.underlying
+        values, schedules = part.values + underlying.values, part.schedules + underlying.schedules
+        return values, self.model.correlation, self.maturity, schedules, rows, self.bias
+
+
+def _first_asset(system: System) -> Expr:
+    return system.assets[0]
+
+
+TERMINAL = Part(_first_asset, never_negative=True)
 
 
 class Model(ABC):
@@ -41,12 +81,20 @@ class Model(ABC):
     @abstractmethod
     def _dynamics(self) -> Dynamics: ...
 
+    def _pose(self, contract: "Contract", accuracy: float) -> Posed:
+        """`accuracy` is the relative bias that the equations may have."""
+        return Posed(self._dynamics, contract._claim(self._dynamics), contract.maturity)
+
 
 class Contract(ABC):
     maturity: float
 
     @abstractmethod
     def _claim(self, model: Dynamics) -> Claim: ...
+
+    @property
+    def _strike(self) -> float | None:
+        return getattr(self, "strike", None)
 
     def _need_assets(self, model: Dynamics, count: int, what: str = "") -> None:
         if model.assets != count:

@@ -1,5 +1,6 @@
 """Checks of arguments. Each returns the value in a plain, hashable form."""
 
+import itertools
 import math
 import numbers
 import os
@@ -95,6 +96,12 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     return int(result)
 
 
+def text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{name} must be text, got {show(value)}")
+    return value
+
+
 def flag(name: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {show(value)}")
@@ -129,6 +136,13 @@ def sequence(name: str, values: Any, check: Check = number, least: int = 1) -> t
         raise ValueError(f"{name} needs at least {least} value(s), got {len(values)}")
     items = values.tolist() if isinstance(values, np.ndarray) else values
     return tuple([check(f"{name}[{i}]", item) for i, item in enumerate(items)])
+
+
+def rising(name: str, values: tuple[float, ...]) -> tuple[float, ...]:
+    for earlier, later in itertools.pairwise(values):
+        if later <= earlier:
+            raise ValueError(f"{name} must rise, but {later:g} follows {earlier:g}")
+    return values
 
 
 def one_or_many(name: str, value: object, check: Check) -> float | tuple[float, ...]:

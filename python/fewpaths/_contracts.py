@@ -6,15 +6,21 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from . import _check
-from ._base import Claim, Contract, Dynamics, Kind, Leg, check_fixings, check_maturity, fixing_dates
+from ._base import (
+    TERMINAL,
+    Claim,
+    Contract,
+    Dynamics,
+    Kind,
+    Leg,
+    check_fixings,
+    check_maturity,
+    fixing_dates,
+)
 from ._check import Numbers
 from ._system import Expr, Part, System
 
 Side: TypeAlias = Literal["call", "put"]
-
-
-def _terminal(system: System) -> Expr:
-    return system.assets[0]
 
 
 def _weighted(system: System) -> Expr:
@@ -37,9 +43,6 @@ def _discrete_average(system: System) -> Expr:
 
 def _nothing(system: System) -> Expr:
     return system.expr(0)
-
-
-_TERMINAL = Part(_terminal)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +71,7 @@ class European(Option):
 
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
-        return Claim(_TERMINAL, [self._leg(self.strike)])
+        return Claim(TERMINAL, [self._leg(self.strike)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +81,7 @@ class Digital(Option):
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
         return Claim(
-            _TERMINAL, [(Kind.ABOVE if self.kind == "call" else Kind.BELOW, self.strike, 1)]
+            TERMINAL, [(Kind.ABOVE if self.kind == "call" else Kind.BELOW, self.strike, 1)]
         )
 
 
@@ -98,7 +101,7 @@ class RangeDigital(Contract):
 
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
-        return Claim(_TERMINAL, [(Kind.AT_LEAST, self.lower, 1), (Kind.ABOVE, self.upper, -1)])
+        return Claim(TERMINAL, [(Kind.AT_LEAST, self.lower, 1), (Kind.ABOVE, self.upper, -1)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,7 +151,7 @@ class Asian(Option):
                 self.elapsed,
                 self.elapsed * (self.past_average or 0),
             )
-            underlying = Part(_continuous_average) if future else _TERMINAL
+            underlying = Part(_continuous_average, never_negative=True) if future else TERMINAL
         else:
             dates = fixing_dates(self.fixings, self.maturity)
             future, past, past_sum = (
@@ -156,7 +159,7 @@ class Asian(Option):
                 len(self.past_fixings),
                 math.fsum(self.past_fixings),
             )
-            underlying = Part(_discrete_average, (), (future,), (dates,))
+            underlying = Part(_discrete_average, (), (future,), (dates,), never_negative=True)
         if not past:
             return Claim(underlying, [self._leg(self.strike)])
         if not future:
@@ -165,11 +168,10 @@ class Asian(Option):
             (self.strike * (future + past) - past_sum) / future,
             future / (future + past),
         )
+        legs = [self._leg(strike, weight)]
         if strike <= 0 and model.never_negative:
-            return Claim(
-                underlying, [(Kind.FORWARD, strike, weight)] if self.kind == "call" else []
-            )
-        return Claim(underlying, [self._leg(strike, weight)])
+            legs = [(Kind.FORWARD, strike, weight)] if self.kind == "call" else []
+        return Claim(underlying, legs, weight, past_sum / (future + past))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,7 +186,8 @@ class Basket(Option):
 
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, len(self.weights), f"has {len(self.weights)} weights")
-        return Claim(Part(_weighted, (), tuple(self.weights)), [self._leg(self.strike)])
+        basket = Part(_weighted, (), tuple(self.weights), never_negative=min(self.weights) >= 0)
+        return Claim(basket, [self._leg(self.strike)])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,8 @@ __all__ = [
     "NumericalError",
     "Problem",
     "__version__",
+    "density",
+    "expand",
     "price",
     "simd_level",
     "simulate",
@@ -25,6 +27,7 @@ _Inputs: TypeAlias = tuple[
     float,
     Sequence[Sequence[float]],
     Sequence[Sequence[tuple[int, float, float]]],
+    float,
 ]
 _Row: TypeAlias = tuple[float, float | None, float | None, float | None, bool]
 
@@ -41,6 +44,12 @@ def price(
     tolerance: tuple[float, float | None, float],
     threads: int,
 ) -> tuple[list[_Row], int, int]: ...
+def expand(
+    groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int
+) -> list[list[tuple[float, bool]] | Exception]: ...
+def density(
+    problem: Problem, inputs: _Inputs, order: int, at: NDArray[np.float64]
+) -> NDArray[np.float64]: ...
 def simulate(
     problem: Problem, inputs: _Inputs, method: object, threads: int
 ) -> NDArray[np.float64]: ...

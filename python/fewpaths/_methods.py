@@ -61,6 +61,7 @@ class MethodSpec(NamedTuple):
     steps: int | None
     paths: int | None
     antithetic: str | None
+    control: str | None
     romberg: bool
     grid_exponent: float
     seed: int
@@ -73,7 +74,8 @@ class MonteCarlo:
     `steps` covers each contract's life, and observation dates are always on the grid. `paths` is
     the total, antithetic partners included. Whichever is left out is chosen to meet the
     tolerance. `romberg` extrapolates from `steps` and twice that, and a `grid_exponent` above 1
-    shortens the steps toward maturity.
+    shortens the steps toward maturity. `control` subtracts a variate made from the expansion:
+    "hybrid" is its payoff on the same increments, and "newton" the gains of hedging by its delta.
     """
 
     scheme: Scheme = Euler()
@@ -81,6 +83,7 @@ class MonteCarlo:
     steps: int | None = None
     paths: int | None = None
     antithetic: Antithetic | None = None
+    control: Literal["hybrid", "newton"] | None = None
     romberg: bool = False
     grid_exponent: float = 1.0
 
@@ -88,6 +91,7 @@ class MonteCarlo:
         _check.instance("scheme", self.scheme, get_args(Scheme))
         _check.instance("sampler", self.sampler, (PseudoRandom,))
         _check.choice("antithetic", self.antithetic, (None, *get_args(Antithetic)))
+        _check.choice("control", self.control, (None, "hybrid", "newton"))
         _check.store(
             self,
             steps=_optional_count("steps", self.steps, _core.MAX_STEPS),
@@ -103,6 +107,7 @@ class MonteCarlo:
             self.steps,
             self.paths,
             self.antithetic,
+            self.control,
             self.romberg,
             self.grid_exponent,
             seed,
@@ -110,4 +115,35 @@ class MonteCarlo:
 
     def _label(self) -> str:
         names = type(self.scheme).__name__, type(self.sampler).__name__
-        return ", ".join(filter(None, [*names, self.antithetic, "Romberg" * self.romberg]))
+        return ", ".join(
+            filter(None, [*names, self.antithetic, self.control, "Romberg" * self.romberg])
+        )
+
+    def _accuracy(self, rtol: float) -> float:
+        """The relative error that a model may make in writing itself as finitely many states."""
+        return rtol / 10 if self.steps is None else min(rtol / 10, 1e-5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Expansion:
+    """The asymptotic expansion in the size of the noise, of `order` 1 or 2.
+
+    It takes microseconds and gives no error bound. It needs calls, puts or digitals on one smooth
+    underlying that has noise of first order.
+    """
+
+    order: int = 2
+
+    def __post_init__(self) -> None:
+        _check.store(self, order=_check.choice("order", self.order, (1, 2)))
+
+    def _accuracy(self, rtol: float) -> float:
+        return 0
+
+
+Method: TypeAlias = MonteCarlo | Expansion
+_DEFAULT = MonteCarlo(antithetic="cav", romberg=True)
+
+
+def check_method(method: object) -> Method:
+    return _DEFAULT if method is None else _check.instance("method", method, get_args(Method))

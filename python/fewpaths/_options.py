@@ -1,6 +1,7 @@
 """The options that every calculation takes."""
 
 import os
+from typing import NamedTuple
 
 from . import _check
 
@@ -16,11 +17,17 @@ def check_threads(threads: object) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def check_tolerance(
-    rtol: object, atol: object, max_work: object
-) -> tuple[float, float | None, float]:
+class Options(NamedTuple):
+    # rtol, atol and max_work.
+    tolerance: tuple[float, float | None, float]
+    seed: int
+    threads: int
+
+
+def check(rtol: object, atol: object, max_work: object, seed: object, threads: object) -> Options:
     relative = _check.between("rtol", rtol, 0, 0.5, "; for 0.1%, pass 1e-3")
     absolute = None if atol is None else _check.non_negative("atol", atol)
     if not relative and not absolute:
         raise ValueError("rtol=0 leaves no tolerance to meet; pass a positive rtol or atol")
-    return relative, absolute, _check.positive("max_work", max_work)
+    tolerance = relative, absolute, _check.positive("max_work", max_work)
+    return Options(tolerance, check_seed(seed), check_threads(threads))

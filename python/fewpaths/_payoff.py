@@ -1,6 +1,5 @@
 """A contract from the text of its payoff."""
 
-import functools
 from collections.abc import Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
@@ -9,13 +8,7 @@ from ._base import Claim, Contract, Dynamics, check_fixings, check_maturity, fix
 from ._check import Numbers
 from ._decompose import Form, decompose, linear_forms
 from ._system import Expr, Part, System, pin
-from ._text import OBSERVERS, Term, Text, check_names
-
-
-@functools.lru_cache(maxsize=256)
-def _read(source: str) -> tuple[Text, int]:
-    text = Text("expression", source)
-    return text, text.read()
+from ._text import OBSERVERS, Term, Text, check_names, read
 
 
 def _needed(terms: list[Term], roots: Collection[int]) -> list[int]:
@@ -79,7 +72,7 @@ class Payoff(Contract):
     fixings: int | Numbers | None = None
 
     def __post_init__(self) -> None:
-        text, _ = _read(Text("expression", self.expression).source)
+        text = read("expression", self.expression)
         maturity, params = check_maturity(self.maturity), _check.NamedNumbers("params", self.params)
         check_names("params", params)
         fixings = check_fixings(self.fixings, maturity, least=1)
@@ -110,7 +103,7 @@ class Payoff(Contract):
                         raise text.error(inner, f"this is not yet known when {term.name} starts")
 
     def _claim(self, model: Dynamics) -> Claim:
-        text, root = _read(self.expression)
+        text = read("expression", self.expression)
         states = ", ".join(model.names[:8]) + ", …" * (len(model.names) > 8)
         fix = f"add it to params, or use a state: {states}"
         text.require_names({"t", *model.names, *self.params}, {*OBSERVERS, *model.names}, fix)
@@ -118,7 +111,7 @@ class Payoff(Contract):
             raise ValueError(f"{both[0]!r} is both a state and in params; rename the parameter")
         forms = linear_forms(text.terms, self.params)
         self._check_dates(text, forms)
-        weights, legs = decompose(text.terms[: root + 1], forms[: root + 1])
+        weights, legs = decompose(text.terms[: text.root + 1], forms[: text.root + 1])
 
         needed, dates, exponents = (
             _needed(text.terms, weights),

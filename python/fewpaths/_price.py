@@ -1,13 +1,12 @@
 """`price`: from contracts to a frame."""
 
-import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import polars as pl
 
-from . import _check, _core, _groups, _options
+from . import _groups, _options, _results
 from ._base import Contract, Model
-from ._methods import MonteCarlo
+from ._methods import Method, check_method
 
 _SCHEMA = {
     "row": pl.Int64,
@@ -24,22 +23,12 @@ _SCHEMA = {
     "steps": pl.Int64,
     "seconds": pl.Float64,
 }
-_DEFAULT = MonteCarlo(antithetic="cav", romberg=True)
-
-
-def _warn_unmet(rows: Sequence[int], method: MonteCarlo) -> None:
-    fix = "more paths" if method.paths else "a larger max_work"
-    _check.warn(
-        f"row{'s' * (len(rows) > 1)} {_check.show(sorted(rows))[1:].rstrip(']')} did not reach the "
-        f"tolerance; see the error columns, and pass {fix} or a looser rtol or atol",
-        RuntimeWarning,
-    )
 
 
 def price(
     model: Model,
     contracts: Contract | Iterable[Contract],
-    method: MonteCarlo | None = None,
+    method: Method | None = None,
     *,
     rtol: float = 1e-3,
     atol: float | None = None,
@@ -60,24 +49,20 @@ def price(
     what was used.
     """
     model, items = _groups.check_model(model), _groups.check_contracts(contracts)
-    method = _DEFAULT if method is None else _check.instance("method", method, (MonteCarlo,))
-    tolerance = _options.check_tolerance(rtol, atol, max_work)
-    spec, threads = method._spec(_options.check_seed(seed)), _options.check_threads(threads)
+    method, options = check_method(method), _options.check(rtol, atol, max_work, seed, threads)
+    accuracy = method._accuracy(options.tolerance[0])
+    groups = _groups.group(enumerate([model._pose(item, accuracy) for item in items]))
     records: list[tuple[object, ...]] = [()] * len(items)
-    unmet = []
-    for group in _groups.group(model, items):
-        start = time.perf_counter()
-        results, paths, steps = _core.price(
-            group.problem(), group.inputs(), spec, tolerance, threads
-        )
-        used = method._label(), paths, steps, time.perf_counter() - start
-        for row, (value, error, std_error, bias, met) in zip(group.rows, results, strict=True):
+    cautions: dict[str, list[int]] = {}
+    for group, results in zip(groups, _results.run(groups, method, options), strict=True):
+        if isinstance(results, Exception):
+            if len(items) > 1:
+                results.add_note(f"This is row {group.rows[0]}: {items[group.rows[0]]!r:.200}")
+            raise results
+        for row, result in zip(group.rows, results, strict=True):
             item = items[row]
-            terms = row, type(item).__name__, getattr(item, "strike", None), item.maturity
-            converged = None if error is None else met
-            records[row] = (*terms, value, error, std_error, bias, converged, *used)
-            if not met:
-                unmet.append(row)
-    if unmet:
-        _warn_unmet(unmet, method)
+            records[row] = (row, type(item).__name__, item._strike, item.maturity, *result[:-1])
+            if result.caution:
+                cautions.setdefault(result.caution, []).append(row)
+    _results.warn_of(cautions)
     return pl.DataFrame(records, schema=_SCHEMA, orient="row")

@@ -137,7 +137,7 @@ class SDE(Model):
     _matrix: Matrix | None = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        text, states, drivers = _read(Text("equations", self.equations).source)
+        text, states, drivers = _read(_check.text("equations", self.equations))
         initial = _check.NamedNumbers("initial", self.initial)
         params = _check.NamedNumbers("params", self.params)
         check_names("params", params)

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from . import _check, _core, _groups, _options
-from ._base import Model
+from ._base import Claim, Model, Posed
 from ._check import Numbers
 from ._methods import Antithetic, Euler, MonteCarlo, Scheme
 from ._system import Expr, Part, System
@@ -36,18 +36,15 @@ def simulate(
     rounded up to whole orbits.
     """
     dynamics = _groups.check_model(model)._dynamics
-    dates = np.atleast_1d(_check.one_or_many("times", times, _check.non_negative))
-    if (falls := np.flatnonzero(np.diff(dates) <= 0)).size:
-        raise ValueError(
-            f"times must rise, but {dates[falls[0] + 1]:g} follows {dates[falls[0]]:g}"
-        )
+    given = _check.one_or_many("times", times, _check.non_negative)
+    dates = _check.rising("times", given if isinstance(given, tuple) else (given,))
     if steps is None:
         steps = min(max(math.ceil(250 * dates[-1]), 1), _core.MAX_STEPS)
     paths = _check.integer("paths", paths, 1, 2**53)
     method = MonteCarlo(scheme=scheme, steps=steps, paths=paths, antithetic=antithetic)
-    group = _groups.Group(dynamics, Part(_dates_only, (), (), (dates.tolist(),)), dates[-1], [], [])
+    posed = Posed(dynamics, Claim(Part(_dates_only, (), (), (dates,)), []), dates[-1])
     spec, threads = method._spec(_options.check_seed(seed)), _options.check_threads(None)
-    values = _core.simulate(group.problem(), group.inputs(), spec, threads)
+    values = _core.simulate(posed.problem(), posed.inputs([]), spec, threads)
     count = values.shape[1]
     columns = {"path": np.repeat(np.arange(count), len(dates)), "time": np.tile(dates, count)}
     states = {name: values[i].reshape(-1) for i, name in enumerate(dynamics.names)}

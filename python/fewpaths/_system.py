@@ -41,7 +41,7 @@ class System:
         self.params = 0
         self.states: list[tuple[str, int, int, int, bool]] = []
         self.diffusion: list[list[tuple[int, int]]] = []
-        self.correlated = self.stratonovich = False
+        self.correlated = self.stratonovich = self.never_negative = self.martingale = False
         self.events: list[list[tuple[int, int]]] = []
         self.maxima: list[tuple[int, int]] = []
         self.underlying = self.discount = 0
@@ -129,16 +129,19 @@ class Part(NamedTuple):
     # One for each parameter and each schedule that `build` takes, in order.
     values: tuple[float, ...] = ()
     schedules: tuple[Sequence[float], ...] = ()
+    # For an underlying: whether it is never negative if no asset is.
+    never_negative: bool = False
+
+
+Shape: TypeAlias = tuple[Callable[..., Expr], tuple[Hashable, ...]]
 
 
 @functools.lru_cache(maxsize=256)
-def _compile(model: Part, underlying: Part, correlated: bool) -> _core.Problem:
+def problem(
+    model: Shape, underlying: Shape, correlated: bool, never_negative: bool
+) -> _core.Problem:
     system = System()
-    system.correlated = correlated
-    system.discount = model.build(system, *model.shape).index
-    system.underlying = underlying.build(system, *underlying.shape).index
+    system.correlated, system.never_negative = correlated, never_negative
+    system.discount = model[0](system, *model[1]).index
+    system.underlying = underlying[0](system, *underlying[1]).index
     return _core.Problem(system)
-
-
-def problem(model: Part, underlying: Part, correlated: bool) -> _core.Problem:
-    return _compile(Part(*model[:2]), Part(*underlying[:2]), correlated)

@@ -1,14 +1,19 @@
 """Reads expression text with `ast`. Nothing is ever evaluated as Python."""
 
 import ast
+import functools
 import math
 import operator
 import re
 import warnings
-from collections.abc import Callable, Collection, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from . import _check
+from ._system import Expr, System
 
 MAX_LENGTH = 200_000
 
@@ -46,6 +51,20 @@ _ARITHMETIC: dict[str, Callable[..., float]] = {
 }
 
 
+_ON_ARRAYS: dict[str, Callable[..., Any]] = _ARITHMETIC | {
+    "div": np.divide,
+    "pow": lambda x, y: np.where((x <= 0) & (y % 1 != 0), 0.0, np.power(x, y)),
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": lambda x: np.sqrt(np.maximum(x, 0)),
+    "max": np.maximum,
+    "min": np.minimum,
+    "less": lambda a, b: 1.0 * (a < b),
+    "at_most": lambda a, b: 1.0 * (a <= b),
+    "where": np.where,
+}
+
+
 def calculate(op: str, args: Sequence[float]) -> float | None:
     """An operation on numbers; None unless the result is a finite number."""
     try:
@@ -64,10 +83,10 @@ class Term(NamedTuple):
     name: str = ""
 
 
-def check_names(argument: str, names: Collection[str]) -> None:
+def check_names(argument: str, names: Collection[str], also: Collection[str] = ()) -> None:
     """Refuses names that mean something else in the text or in a result."""
     for name in names:
-        taken = name in _FUNCTIONS or name in (*OBSERVERS, "t", "dt", "path", "time")
+        taken = name in _FUNCTIONS or name in (*also, *OBSERVERS, "t", "dt", "path", "time")
         if taken or re.fullmatch(r"dW\d*|d[NJ]\w*", name):
             raise ValueError(f"{argument} uses the name {name!r}, which is reserved; rename it")
 
@@ -75,12 +94,12 @@ def check_names(argument: str, names: Collection[str]) -> None:
 class Text:
     """The terms of some expressions of one text, arguments first and each term once."""
 
-    def __init__(self, argument: str, source: object) -> None:
-        if not isinstance(source, str):
-            raise TypeError(f"{argument} must be text, got {_check.show(source)}")
+    def __init__(self, argument: str, source: str) -> None:
         self.argument, self.source = argument, source
         self.terms: list[Term] = []
         self._places: list[int] = []
+        # The last expression that was read.
+        self.root = 0
         self._known: dict[Term, int] = {}
         if len(source) > MAX_LENGTH:
             raise self.error_at(MAX_LENGTH, f"the text is longer than {MAX_LENGTH:,} characters")
@@ -108,6 +127,29 @@ class Text:
     def exponent_names(self) -> set[str]:
         """The names that stand alone as an exponent."""
         return {self.terms[term.args[1]].name for term in self.terms if term.op == "pow"}
+
+    def build(self, system: System, names: Mapping[str, Expr]) -> Expr:
+        """The expression as a node of `system`."""
+        exprs: list[Expr] = []
+        for op, args, number, name in self.terms:
+            if op in ("name", "number"):
+                exprs.append(names[name] if name else system.expr(number))
+            else:
+                exprs.append(system.apply(op, *[exprs[arg] for arg in args]))
+        return exprs[self.root]
+
+    def evaluate(self, names: Mapping[str, Any], shape: tuple[int, ...]) -> NDArray[np.float64]:
+        """The expression on arrays."""
+        values: list[Any] = []
+        with np.errstate(all="ignore"):
+            for op, args, number, name in self.terms:
+                if op in ("name", "number"):
+                    values.append(names[name] if name else number)
+                else:
+                    values.append(_ON_ARRAYS[op](*[values[arg] for arg in args]))
+        if not np.isfinite(values[self.root]).all():
+            raise self.error(self.root, "this is NaN or infinite on today's curve")
+        return np.zeros(shape) + values[self.root]  # type: ignore[no-any-return]
 
     def _add(self, term: Term, place: int) -> int:
         args = [self.terms[arg] for arg in term.args]
@@ -160,7 +202,8 @@ class Text:
             if node not in functions:
                 token = tokens.get(node.col_offset) or next(iter(tokens.values()))
                 done[node] = self._convert(node, token, done)
-        return done[root]
+        self.root = done[root]
+        return self.root
 
     def _convert(self, node: ast.expr, token: re.Match[str], done: dict[ast.AST, int]) -> int:
         def add(op: str, *args: int, number: float = 0.0, name: str = "") -> int:
@@ -209,3 +252,15 @@ def _compare(add: Callable[..., int], op: ast.cmpop, a: int, b: int) -> int:
     if isinstance(op, ast.NotEq):
         return add("add", add("less", a, b), add("less", b, a))
     return add("less" if isinstance(op, ast.Lt | ast.Gt) else "at_most", a, b)
+
+
+@functools.lru_cache(maxsize=1024)
+def _read(argument: str, source: str) -> Text:
+    text = Text(argument, source)
+    text.read()
+    return text
+
+
+def read(argument: str, source: object) -> Text:
+    """A text that is one expression."""
+    return _read(argument, _check.text(argument, source))

@@ -4,7 +4,7 @@ use pyo3::prelude::*;
 
 use super::call::choose;
 use crate::engine::{Method, Sampler};
-use crate::estimator::Antithetic;
+use crate::estimator::{Antithetic, Control};
 use crate::scheme::{Area, Scheme};
 
 /// A choice by name, with its size if it has one.
@@ -18,6 +18,7 @@ pub(super) struct MethodSpec {
     steps: Option<usize>,
     paths: Option<u64>,
     antithetic: Option<String>,
+    control: Option<String>,
     romberg: bool,
     grid_exponent: f64,
     seed: u64,
@@ -34,12 +35,14 @@ impl MethodSpec {
         let samplers = [("pseudo-random", Sampler::PseudoRandom)];
         let orbits =
             [("cav", Antithetic::Cav), ("eav3", Antithetic::Eav3), ("eav4", Antithetic::Eav4)];
+        let controls = [("hybrid", Control::Hybrid), ("newton", Control::Newton)];
         Ok(Method {
             scheme: choose(&self.scheme.0, &schemes)?,
             sampler: choose(&self.sampler.0, &samplers)?,
             steps: self.steps,
             paths: self.paths,
             antithetic: self.antithetic.as_ref().map(|name| choose(name, &orbits)).transpose()?,
+            control: self.control.as_ref().map(|name| choose(name, &controls)).transpose()?,
             romberg: self.romberg,
             grid_exponent: self.grid_exponent,
             seed: self.seed,

@@ -59,6 +59,7 @@ struct ProblemSpec {
     maxima: Vec<(usize, Id)>,
     underlying: Id,
     discount: Id,
+    never_negative: bool,
 }
 
 /// The shape of a problem, which keeps the programs compiled from it.
@@ -87,6 +88,7 @@ impl Problem {
             maxima: spec.maxima,
             underlying: spec.underlying,
             discount: spec.discount,
+            never_negative: spec.never_negative,
         })?))
     }
 }
@@ -99,11 +101,12 @@ pub(super) struct InputsSpec<'py>(
     f64,
     Vec<Vec<f64>>,
     Vec<Vec<(usize, f64, f64)>>,
+    f64,
 );
 
 impl InputsSpec<'_> {
     pub fn inputs(&self) -> PyResult<Inputs<'_>> {
-        let Self(params, correlation, maturity, schedules, rows) = self;
+        let Self(params, correlation, maturity, schedules, rows, bias) = self;
         let leg = |&(kind, strike, weight): &(usize, f64, f64)| match Kind::ALL.get(kind) {
             Some(&kind) => Ok(Leg { kind, strike, weight }),
             None => Err(PyValueError::new_err(format!("unknown kind of leg {kind}"))),
@@ -112,6 +115,7 @@ impl InputsSpec<'_> {
             params: params.clone(),
             correlation: correlation.as_ref().map(PyReadonlyArray2::as_slice).transpose()?,
             maturity: *maturity,
+            bias: *bias,
             schedules: schedules.clone(),
             rows: rows
                 .iter()

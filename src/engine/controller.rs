@@ -10,13 +10,14 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::bound::{self, Noisy};
-use super::grid::MAX_STEPS;
-use super::level::{Job, Level};
+use super::job::Job;
+use super::level::Level;
 use super::moments::{Moments, Tally};
 use super::price::Split;
 use super::{Estimate, Outcome, Runner, Tolerance, risk};
 use crate::error::{Error, Result};
 use crate::estimator::Antithetic;
+use crate::grid::MAX_STEPS;
 use crate::problem::Kind;
 
 /// The points per replicate that a rung starts with.
@@ -163,7 +164,8 @@ impl<'a> Ladder<'a> {
     }
 
     fn error(&self, reading: &Reading) -> f64 {
-        self.bound(reading.noise, &reading.changes, reading.unseen).max(reading.rounding)
+        let bound = self.bound(reading.noise, &reading.changes, reading.unseen);
+        bound.max(reading.rounding) + self.job.inputs.bias
     }
 
     /// The part of the bound that is due to noise, after doubling the points of the rungs in
@@ -205,7 +207,10 @@ impl<'a> Ladder<'a> {
             return if fits { self.add_rung().map(|()| true) } else { Ok(false) };
         }
         let (rungs, work) = self.best_doubling(reading);
-        if self.split.points.is_some() || work > left || error <= reading.rounding {
+        if self.split.points.is_some()
+            || work > left
+            || error <= reading.rounding + 1.1 * self.job.inputs.bias
+        {
             return Ok(false);
         }
         let base = self.base;
@@ -227,7 +232,12 @@ impl<'a> Ladder<'a> {
             price: if never_negative { reading.price.max(0.0) } else { reading.price },
             error: bounded.then_some(error),
             std_error: replicated.then_some(reading.noise),
-            bias: self.job.method.steps.is_none().then(|| self.bias(&reading.changes, DOUBT)),
+            bias: self
+                .job
+                .method
+                .steps
+                .is_none()
+                .then(|| self.bias(&reading.changes, DOUBT) + self.job.inputs.bias),
             met: error <= reading.allowed || !replicated,
         }
     }

@@ -3,72 +3,36 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use ndarray::Array2;
-
-use super::grid::Grid;
+use super::Runner;
+use super::job::Job;
 use super::moments::Tally;
 use super::worker::Worker;
-use super::{Compiled, Method, Runner};
 use crate::error::Result;
-use crate::estimator::{Program, Recipe};
+use crate::estimator::{Program, Tables};
 use crate::graph::Var;
-use crate::problem::Inputs;
+use crate::grid::Grid;
 use crate::sampler::bridge::{Bridge, Plan};
 use crate::sampler::coordinates::Coordinates;
 use crate::sampler::stream::Stream;
-use crate::sampler::{Batch, Source, factor};
+use crate::sampler::{Batch, Source};
 use crate::simd::{CHUNK, LANES};
-
-/// What all the grids of one group share.
-pub(super) struct Job<'a> {
-    pub compiled: &'a Compiled,
-    pub inputs: &'a Inputs<'a>,
-    pub method: Method,
-    /// A factor of the drivers' correlation.
-    pub factor: Option<Array2<f64>>,
-}
-
-impl<'a> Job<'a> {
-    pub fn new(compiled: &'a Compiled, inputs: &'a Inputs<'a>, method: Method) -> Result<Self> {
-        compiled.problem.check_inputs(inputs)?;
-        method.check()?;
-        let mut job = Self { compiled, inputs, method, factor: None };
-        let program = job.program(method.steps.unwrap_or(1));
-        job.factor = inputs.correlation().map(|correlation| match &program.noise.factor_order {
-            Some(order) => factor::triangular(correlation, order),
-            None => factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows())),
-        });
-        Ok(job)
-    }
-
-    pub fn program(&self, steps: usize) -> Arc<Program> {
-        let Method { scheme, antithetic, .. } = self.method;
-        self.compiled.program(&Recipe { scheme: scheme.for_steps(steps), antithetic })
-    }
-
-    /// The level whose grid has `steps` steps halved `halvings` times.
-    pub fn level(&self, steps: usize, halvings: u32) -> Level<'_> {
-        let Method { grid_exponent, romberg, .. } = self.method;
-        let grid = Grid::new(self.inputs, steps, grid_exponent, halvings);
-        let coupled = romberg || self.method.steps.is_none();
-        let plan = coupled.then(|| Plan::new(&grid.times, grid.halvings));
-        Level { job: self, program: self.program(grid.steps()), grid, plan }
-    }
-}
 
 pub(super) struct Level<'a> {
     pub job: &'a Job<'a>,
     pub program: Arc<Program>,
     pub grid: Grid,
     /// The bridge, if the noise comes through one.
-    plan: Option<Plan>,
+    pub plan: Option<Plan>,
+    pub tables: Tables,
 }
 
 impl Level<'_> {
     /// The value of a variable that is fixed for the run.
     pub fn value(&self, var: Var) -> f64 {
+        let own = self.job.inputs.params.len();
         match (var, &self.job.factor) {
             (Var::Factor(j, m), Some(factor)) => factor[[j, m]],
+            (Var::Param(index), _) if index >= own => self.tables.constants[index - own],
             _ => self.job.inputs.value(var),
         }
     }

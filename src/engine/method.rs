@@ -1,8 +1,8 @@
 //! What a caller asks of the engine, and what it gets back.
 
-use super::grid::MAX_STEPS;
 use crate::error::{Result, refuse};
-use crate::estimator::Antithetic;
+use crate::estimator::{Antithetic, Control};
+use crate::grid::MAX_STEPS;
 use crate::scheme::{Scheme, area::MAX_TERMS};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,6 +18,7 @@ pub struct Method {
     pub steps: Option<usize>,
     pub paths: Option<u64>,
     pub antithetic: Option<Antithetic>,
+    pub control: Option<Control>,
     pub romberg: bool,
     pub grid_exponent: f64,
     pub seed: u64,
@@ -32,6 +33,7 @@ impl Method {
             steps: None,
             paths: None,
             antithetic: None,
+            control: None,
             romberg: false,
             grid_exponent: 1.0,
             seed: 0,

@@ -3,7 +3,8 @@
 mod bound;
 mod compiled;
 mod controller;
-pub mod grid;
+pub mod formulas;
+mod job;
 mod level;
 mod method;
 pub mod moments;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array3, s};
 
-use super::level::Job;
+use super::job::Job;
 use super::worker::Worker;
 use super::{Compiled, Method, Runner};
 use crate::error::{Result, refuse};

@@ -1,6 +1,6 @@
 //! Prices a group: directly if the caller fixed all the work, and else through the controller.
 
-use super::level::Job;
+use super::job::Job;
 use super::moments::{Moments, Tally};
 use super::{Compiled, Estimate, Method, Outcome, Runner, Sampler, Tolerance, controller};
 use crate::error::Result;
@@ -50,7 +50,7 @@ pub fn price(
 }
 
 /// Contracts whose payoff is known today.
-fn settled(job: &Job, runner: &Runner) -> Result<Outcome> {
+pub(super) fn settled(job: &Job, runner: &Runner) -> Result<Outcome> {
     let level = job.level(1, 0);
     let mut tally = Tally::new(1, level.columns());
     level.run(0..1, &mut tally, runner)?;

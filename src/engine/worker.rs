@@ -73,6 +73,9 @@ impl<'a> Worker<'a> {
         }
         self.inputs.clear();
         self.inputs.push(if index.is_multiple_of(2) { 1.0 } else { -1.0 });
+        if !level.tables.steps.is_empty() {
+            self.inputs.extend(level.tables.steps.row(index));
+        }
         let (time, end) = (level.grid.times[index], level.grid.times[index + 1]);
         self.step.run(
             &mut self.frame,
@@ -110,12 +113,13 @@ impl<'a> Worker<'a> {
         let (level, program) = (self.level, &*self.level.program);
         let (time, rows) = (level.job.inputs.maturity, &level.job.inputs.rows);
         self.finish.run(&mut self.frame, Clock { time, ..Clock::default() }, lanes);
+        let mut numbers = level.job.leg_tapes.iter().enumerate();
         for (column, legs) in rows.iter().enumerate() {
             self.frame.states_mut()[program.value].fill(0.0);
-            for leg in legs {
-                let kind = leg.kind as usize;
+            for (leg, (number, &kind)) in legs.iter().zip(&mut numbers) {
+                let [a, b] = level.tables.legs.get(number).copied().unwrap_or_default();
                 let bind = || program.legs[kind].bind(|var| level.value(var));
-                let clock = Clock { time, step: 0.0, inputs: &[leg.strike, leg.weight] };
+                let clock = Clock { time, step: 0.0, inputs: &[leg.strike, leg.weight, a, b] };
                 self.legs[kind].get_or_insert_with(bind).run(&mut self.frame, clock, lanes);
             }
             take(column, &self.frame.states()[program.value]);

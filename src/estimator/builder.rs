@@ -2,7 +2,7 @@
 
 use super::{Program, switches};
 use crate::graph::{Expr, Pace, Var};
-use crate::problem::{Kind, Problem};
+use crate::problem::Problem;
 use crate::scheme::Step;
 use crate::sde::Sde;
 use crate::tape::{Layout, Tape};
@@ -60,6 +60,27 @@ impl<'a, 'g> Builder<'a, 'g> {
         self.names.len() - 1
     }
 
+    /// A number from [`Tables::constants`](super::Tables).
+    pub fn constant(&self, index: usize) -> Expr<'g> {
+        self.sde.graph.var(Var::Param(self.problem.params + index))
+    }
+
+    pub fn constants<const N: usize>(&self) -> [Expr<'g>; N] {
+        std::array::from_fn(|index| self.constant(index))
+    }
+
+    /// Adds a state that starts at 0 and is updated with each step.
+    pub fn accumulator(
+        &mut self,
+        name: &str,
+        update: impl FnOnce(Expr<'g>) -> Expr<'g>,
+    ) -> Expr<'g> {
+        let (graph, index) = (self.sde.graph, self.allocate(name));
+        self.start.push((index, graph.number(0.0)));
+        self.updates.push((index, update(graph.state(index))));
+        graph.state(index)
+    }
+
     /// Computes `value` once, after the last step, and gives the state that holds it.
     pub fn result(&mut self, name: &str, value: Expr<'g>) -> Expr<'g> {
         let index = self.allocate(name);
@@ -84,12 +105,13 @@ impl<'a, 'g> Builder<'a, 'g> {
         path
     }
 
-    /// Compiles the program. `leg` gives the discounted value of a kind of leg at a strike, and
-    /// `watched` is the copy on which the underlying and its switches are tallied.
+    /// Compiles the program. `leg` gives the discounted value of each of `legs` at a strike,
+    /// and `watched` is the copy on which the underlying and its switches are tallied.
     pub fn finish(
         mut self,
         watched: &Path<'g>,
-        leg: impl Fn(Kind, Expr<'g>) -> Expr<'g>,
+        legs: usize,
+        leg: impl Fn(usize, Expr<'g>) -> Expr<'g>,
     ) -> Program {
         let (sde, graph) = (self.sde, self.sde.graph);
         let mut columns = vec![watched.underlying];
@@ -101,7 +123,7 @@ impl<'a, 'g> Builder<'a, 'g> {
         let layout = Layout { noise: self.step.noise.count(), states: value + 1 };
         let compile = |assignments: &[(usize, Expr<'g>)]| Tape::compile(layout, assignments);
         let [strike, weight] = [0, 1].map(|i| graph.var(Var::Input(i)));
-        let add_leg = |kind| compile(&[(value, graph.state(value) + weight * leg(kind, strike))]);
+        let add_leg = |i| compile(&[(value, graph.state(value) + weight * leg(i, strike))]);
         Program {
             layout,
             noise: self.step.noise,
@@ -110,7 +132,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             step: compile(&self.updates),
             events: self.events.iter().map(|event| compile(event)).collect(),
             finish: compile(&self.results),
-            legs: Kind::ALL.map(add_leg).into(),
+            legs: (0..legs).map(add_leg).collect(),
             value,
             watched: columns.iter().flat_map(|column| column.states()).collect(),
             switches,

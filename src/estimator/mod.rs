@@ -4,6 +4,8 @@
 //! All of it is one graph, compiled to a [`Program`].
 
 mod builder;
+pub mod hybrid;
+pub mod newton;
 mod orbit;
 mod switches;
 
@@ -11,7 +13,7 @@ pub use orbit::Antithetic;
 pub use switches::Switch;
 
 use crate::graph::Graph;
-use crate::problem::Problem;
+use crate::problem::{Kind, Problem};
 use crate::scheme::{Noise, Scheme};
 use crate::sde::Sde;
 use crate::tape::{Layout, Tape};
@@ -21,6 +23,27 @@ use crate::tape::{Layout, Tape};
 pub struct Recipe {
     pub scheme: Scheme,
     pub antithetic: Option<Antithetic>,
+    pub control: Option<Control>,
+    /// The kinds of leg to compile: every leg in turn for Newton's control, which hedges each
+    /// along the path, and otherwise one of each kind.
+    pub kinds: Vec<Kind>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Control {
+    Hybrid,
+    Newton,
+}
+
+/// The numbers that an estimator needs for one grid.
+#[derive(Clone, Debug, Default)]
+pub struct Tables {
+    /// These follow the problem's parameters.
+    pub constants: Vec<f64>,
+    /// For each step, its inputs after the first.
+    pub steps: ndarray::Array2<f64>,
+    /// For each leg, its inputs after the strike and the weight.
+    pub legs: Vec<[f64; 2]>,
 }
 
 /// The tapes that make a block of samples, in the order in which they run.
@@ -38,8 +61,8 @@ pub struct Program {
     /// One for each schedule.
     pub events: Vec<Tape>,
     pub finish: Tape,
-    /// For each kind of leg: adds the leg to the state `value`. Its inputs are the strike and
-    /// the weight.
+    /// For each of the recipe's kinds: adds a leg to the state `value`. Its first inputs are the
+    /// strike and the weight.
     pub legs: Vec<Tape>,
     pub value: usize,
     /// States that `finish` sets and that are tallied beside the rows. The underlying is first.
@@ -55,9 +78,22 @@ impl Program {
         let sde = Sde::load(&graph, problem);
         let mut builder = builder::Builder::new(problem, &sde, recipe.scheme.step(&sde));
         let members = orbit::members(&mut builder, recipe.antithetic);
-        builder.finish(&members[0], |kind, strike| {
+        let (mut attendants, mut hedges) = (Vec::new(), Vec::new());
+        for member in &members {
+            match recipe.control {
+                Some(Control::Hybrid) => attendants.push(hybrid::attend(&mut builder, member)),
+                Some(Control::Newton) => {
+                    hedges.push(newton::hedge(&mut builder, member, &recipe.kinds))
+                }
+                None => {}
+            }
+        }
+        builder.finish(&members[0], recipe.kinds.len(), |leg, strike| {
+            let kind = recipe.kinds[leg];
             let values = members.iter().map(|m| m.discount * kind.payoff(m.underlying - strike));
-            graph.sum(values) * (members.len() as f64).recip()
+            let controls = attendants.iter().map(|control| control(kind, strike));
+            let controls = controls.chain(hedges.iter().map(|gains| gains[leg]));
+            (graph.sum(values) - graph.sum(controls)) * (members.len() as f64).recip()
         })
     }
 }

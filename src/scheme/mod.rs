@@ -102,6 +102,11 @@ impl Scheme {
         }
     }
 
+    /// Whether a step takes its coefficients at its start.
+    pub fn is_explicit(self) -> bool {
+        matches!(self, Self::Euler | Self::Milstein { .. })
+    }
+
     pub fn step<'g>(self, sde: &Sde<'g>) -> Step<'g> {
         let mut step = match self {
             Self::Euler => euler::step(sde),

@@ -77,7 +77,7 @@ fn solve(problem: &Problem, scheme: Scheme, steps: usize, paths: &[[Vec<f64>; 2]
         }
         tape.run(&mut frame, Clock { step: 1.0 / steps as f64, ..Clock::default() }, LANES);
     }
-    frame.states()[sde.states() - 1].clone()
+    frame.states()[sde.states() - 1]
 }
 
 fn fine_paths(steps: usize) -> Vec<[Vec<f64>; 2]> {

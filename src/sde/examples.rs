@@ -35,7 +35,7 @@ pub fn problem<'g>(equations: &[Equation<'g>], underlying: Expr<'g>, correlated:
 /// An undiscounted call.
 pub fn call(strike: f64, maturity: f64, correlation: Option<&[f64]>) -> Inputs<'_> {
     let rows = vec![vec![Leg { kind: Kind::Call, strike, weight: 1.0 }]];
-    Inputs { params: vec![], correlation, maturity, schedules: vec![], rows }
+    Inputs { correlation, maturity, rows, ..Inputs::default() }
 }
 
 /// The continuous average of `dS = 0.05 S dt + 0.3 spot^(1 − beta) S^beta dW`.

@@ -5,6 +5,8 @@
 pub(crate) mod examples;
 mod field;
 
+use std::collections::BTreeSet;
+
 pub use field::Field;
 
 use crate::graph::{Expr, Graph, Node, Var};
@@ -112,6 +114,23 @@ impl<'g> Sde<'g> {
             .flat_map(|k| (0..k).map(move |j| (j, k)))
             .filter(|&(j, k)| !self.diffusion[j].bracket(&self.diffusion[k]).is_zero())
             .collect()
+    }
+
+    /// The states on which `expr` depends, now or through their past.
+    pub fn influences(&self, expr: Expr<'g>) -> BTreeSet<usize> {
+        let mut sources: Vec<_> =
+            (0..self.states()).map(|state| vec![self.ito_drift(state)]).collect();
+        let recorded = self.events.iter().flatten().chain(&self.maxima).copied();
+        for (state, source) in self.diffusion.iter().flat_map(Field::iter).chain(recorded) {
+            sources[state].push(source);
+        }
+        let (mut found, mut stack) = (BTreeSet::new(), expr.states());
+        while let Some(state) = stack.pop() {
+            if found.insert(state) {
+                stack.extend(sources[state].iter().flat_map(|source| source.states()));
+            }
+        }
+        found
     }
 
     /// The coefficient of each driver that moves `expr`.

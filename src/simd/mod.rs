@@ -17,44 +17,55 @@ pub const LANES: usize = 256;
 /// Kernels work on whole chunks of this many lanes.
 pub const CHUNK: usize = 16;
 
-/// One value for each path of a block.
-#[derive(Clone, Debug)]
+/// One value for each lane, aligned for any vector. `N` is a multiple of 8.
+#[derive(Clone, Copy, Debug)]
 #[repr(C, align(64))]
-pub struct Block(pub [f64; LANES]);
+pub struct Lanes<const N: usize>(pub [f64; N]);
 
-impl Block {
-    pub const ZERO: Self = Self([0.0; LANES]);
+/// One value for each path of a block.
+pub type Block = Lanes<LANES>;
+pub type Chunk = Lanes<CHUNK>;
+
+impl<const N: usize> Lanes<N> {
+    pub const ZERO: Self = Self([0.0; N]);
 }
 
-impl Deref for Block {
-    type Target = [f64; LANES];
+impl<const N: usize> Deref for Lanes<N> {
+    type Target = [f64; N];
     #[inline(always)]
     fn deref(&self) -> &Self::Target {
         &self.0
     }
 }
 
-impl DerefMut for Block {
+impl<const N: usize> DerefMut for Lanes<N> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut Self::Target {
         &mut self.0
     }
 }
 
+pub fn flat_mut<const N: usize>(rows: &mut [Lanes<N>]) -> &mut [f64] {
+    const { assert!(size_of::<Lanes<N>>() == N * size_of::<f64>()) };
+    // SAFETY: each row is `N` floats with no padding, and the borrow is exclusive.
+    unsafe { std::slice::from_raw_parts_mut(rows.as_mut_ptr().cast(), rows.len() * N) }
+}
+
 /// Blocks as the rows of a matrix, cut to `lanes` columns.
-pub fn matrix(blocks: &[Block], lanes: usize) -> ndarray::ArrayView2<'_, f64> {
-    // SAFETY: a `Block` is `LANES` floats with no padding, so a slice of them is that many floats.
-    let flat = unsafe { std::slice::from_raw_parts(blocks.as_ptr().cast(), blocks.len() * LANES) };
-    let all = ndarray::ArrayView2::from_shape((blocks.len(), LANES), flat).expect("same size");
+pub fn matrix(rows: &[Block], lanes: usize) -> ndarray::ArrayView2<'_, f64> {
+    // SAFETY: each row is `LANES` floats with no padding.
+    let flat = unsafe { std::slice::from_raw_parts(rows.as_ptr().cast(), rows.len() * LANES) };
+    let all = ndarray::ArrayView2::from_shape((rows.len(), LANES), flat).expect("same size");
     all.slice_move(ndarray::s![.., ..lanes])
 }
 
 /// The mutable form of [`matrix`].
-pub fn matrix_mut(blocks: &mut [Block], lanes: usize) -> ndarray::ArrayViewMut2<'_, f64> {
-    let rows = blocks.len();
-    // SAFETY: as in `matrix`, and the borrow is exclusive.
-    let flat = unsafe { std::slice::from_raw_parts_mut(blocks.as_mut_ptr().cast(), rows * LANES) };
-    let all = ndarray::ArrayViewMut2::from_shape((rows, LANES), flat).expect("same size");
+pub fn matrix_mut<const N: usize>(
+    rows: &mut [Lanes<N>],
+    lanes: usize,
+) -> ndarray::ArrayViewMut2<'_, f64> {
+    let all =
+        ndarray::ArrayViewMut2::from_shape((rows.len(), N), flat_mut(rows)).expect("same size");
     all.slice_move(ndarray::s![.., ..lanes])
 }
 

@@ -1,8 +1,8 @@
 //! The SIMD block evaluator: one tight loop per instruction.
 
-use super::{Chunk, Instruction, Source, Tape};
+use super::{Instruction, Source, Tape};
 use crate::graph::Op;
-use crate::simd::{Block, CHUNK, LANES, Level, Select, Simd, SimdBase, SimdFloat, SimdMask};
+use crate::simd::{CHUNK, Chunk, Lanes, Level, Select, Simd, SimdBase, SimdFloat, SimdMask};
 use crate::simd::{f64x8, math};
 
 /// The start of an operand, and how far it moves from chunk to chunk: not at all if shared.
@@ -22,7 +22,7 @@ macro_rules! each {
         for chunk in 0..$span.chunks {
             for half in [0, 8] {
                 let [a, b, c] = $span.from;
-                // SAFETY: `execute` takes each pointer from a bounds-checked block, which has room
+                // SAFETY: `execute` takes each pointer from a bounds-checked register, which has room
                 // for `chunks` chunks, or from a chunk, which is read with stride 0.
                 let ($a, $b, $c) = unsafe {
                     (
@@ -79,11 +79,18 @@ fn apply<S: Simd>(simd: S, op: Op, span: Loop) {
 }
 
 #[inline(always)]
-fn execute<S: Simd>(simd: S, tape: &Tape, shared: &[Chunk], frame: &mut [Block], chunks: usize) {
-    let (base, count) = (frame.as_mut_ptr(), frame.len());
+fn execute<S: Simd>(
+    simd: S,
+    tape: &Tape,
+    shared: &[Chunk],
+    frame: &mut [f64],
+    [width, chunks]: [usize; 2],
+) {
+    assert!(chunks * CHUNK <= width && tape.registers * width <= frame.len());
+    let base = frame.as_mut_ptr();
     let register = |index: u32| {
-        assert!((index as usize) < count);
-        base.wrapping_add(index as usize).cast::<f64>()
+        assert!((index as usize) < tape.registers);
+        base.wrapping_add(index as usize * width)
     };
     let cursor = |source| match source {
         Source::Register(index) => Cursor(register(index), CHUNK),
@@ -117,7 +124,17 @@ fn execute<S: Simd>(simd: S, tape: &Tape, shared: &[Chunk], frame: &mut [Block],
     }
 }
 
-pub(super) fn run(level: Level, tape: &Tape, shared: &[Chunk], frame: &mut [Block], lanes: usize) {
-    assert!(lanes <= LANES);
-    crate::vectorize!(level, simd => execute(simd, tape, shared, frame, lanes.div_ceil(CHUNK)))
+#[inline(never)]
+fn dispatch(level: Level, tape: &Tape, shared: &[Chunk], frame: &mut [f64], shape: [usize; 2]) {
+    crate::vectorize!(level, simd => execute(simd, tape, shared, frame, shape))
+}
+
+pub(super) fn run<const N: usize>(
+    level: Level,
+    tape: &Tape,
+    shared: &[Chunk],
+    frame: &mut [Lanes<N>],
+    lanes: usize,
+) {
+    dispatch(level, tape, shared, crate::simd::flat_mut(frame), [N, lanes.div_ceil(CHUNK)]);
 }

@@ -10,7 +10,7 @@ mod lower;
 mod tests;
 
 use crate::graph::{Expr, Op, Var};
-use crate::simd::{Block, CHUNK, Level};
+use crate::simd::{Block, CHUNK, Chunk, Level};
 
 /// Where an instruction reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,10 +98,6 @@ impl Frame {
     }
 }
 
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct Chunk([f64; CHUNK]);
-
 /// A tape with values for its parameters. Each worker has its own.
 #[derive(Clone)]
 pub struct Bound<'t> {
@@ -127,7 +123,7 @@ impl Tape {
             tape: self,
             level: Level::best(),
             values: vec![0.0; self.scalars.len()],
-            shared: vec![Chunk([0.0; CHUNK]); self.shared.len()],
+            shared: vec![Chunk::ZERO; self.shared.len()],
         };
         bound.update(0..self.fixed, value);
         bound
@@ -167,5 +163,14 @@ impl Bound<'_> {
             frame.registers.resize(self.tape.registers, Block::ZERO);
         }
         evaluate::run(self.level, self.tape, &self.shared, &mut frame.registers, lanes);
+    }
+
+    /// Runs a tape that reads no clock on registers of a single chunk.
+    pub fn run_narrow(&mut self, registers: &mut Vec<Chunk>) {
+        debug_assert_eq!(self.tape.fixed, self.values.len());
+        if registers.len() < self.tape.registers {
+            registers.resize(self.tape.registers, Chunk::ZERO);
+        }
+        evaluate::run(self.level, self.tape, &self.shared, registers, CHUNK);
     }
 }

@@ -61,7 +61,7 @@ mod tests {
 
     fn inputs(dates: &[f64]) -> Inputs<'static> {
         let schedules = vec![dates.to_vec()];
-        Inputs { params: vec![], correlation: None, maturity: 1.0, schedules, rows: vec![] }
+        Inputs { maturity: 1.0, schedules, ..Inputs::default() }
     }
 
     #[test]

@@ -1,0 +1,150 @@
+"""The Heath–Jarrow–Morton model, and the choice of its maturities."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from . import _check, _core, _maturities, _panels, _text
+from ._base import TERMINAL, Claim, Contract, Dynamics, Kind, Model, Posed
+from ._curves import Curve
+from ._panels import Array
+from ._rates import RateContract
+from ._system import pin
+
+MAX_MATURITIES = 600
+# The share of the volatility's integral that the finest rule, and then each cheaper one, may
+# leave out. A rule's error in the price is far smaller, and is measured.
+_FINEST, _CHEAPER = 1e-8, (1e-1, 2e-2, 4e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HJM(Model):
+    """Forward rates `f(t, u)` with a volatility for each independent factor.
+
+    `curve` is today's term structure: a `Curve`, a flat rate, or the instantaneous forward rate
+    as text in `u`. Each of `vols` is text in the rate `f`, the time `t` and the maturity `u`.
+    """
+
+    curve: Curve | float | str
+    vols: Sequence[str] | str
+    params: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        params = _check.NamedNumbers("params", self.params)
+        _text.check_names("params", params, also=("f", "u"))
+        vols = (self.vols,) if isinstance(self.vols, str) else self.vols
+        if not _check.is_sequence(vols) or not len(vols):
+            raise TypeError(
+                f"vols must be a list with a text for each factor, got {_check.show(vols)}"
+            )
+        for vol in vols:
+            _text.read("vols", vol).require_names({"f", "t", "u", *params}, (), "add it to params")
+        curve = self.curve
+        if isinstance(curve, str):
+            _text.read("curve", curve).require_names(
+                {"u", *params}, (), "use u, or add it to params"
+            )
+        elif not isinstance(curve, Curve):
+            curve = _check.rate("curve", curve)
+        _check.store(self, curve=curve, vols=tuple(vols), params=params)
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        raise ValueError(
+            "HJM has a state for every maturity, so only its contracts can be simulated"
+        )
+
+    @functools.cached_property
+    def _volatilities(self) -> _maturities.Volatilities:
+        exponents = {name for vol in self.vols for name in _text.read("vols", vol).exponent_names()}
+        params = tuple((k, pin(v) if k in exponents else None) for k, v in self.params.items())
+        return _maturities.Volatilities(tuple(self.vols), params)
+
+    def _forward(self, maturities: Array) -> Array:
+        if isinstance(self.curve, Curve):
+            return self.curve._forward(maturities)
+        if isinstance(self.curve, str):
+            return _text.read("curve", self.curve).evaluate(
+                {**self.params, "u": maturities}, maturities.shape
+            )
+        return np.full_like(maturities, self.curve)
+
+    def _discounts(self, times: Array) -> Array:
+        if isinstance(self.curve, Curve):
+            return np.exp(-self.curve._integral(times))
+        if not isinstance(self.curve, str):
+            return np.exp(-self.curve * times)
+        panels = _panels.cut(lambda u: self._forward(u)[None], [0, times[-1]], "curve")
+        return np.exp(-_panels.integrals(panels, times))
+
+    def _smooth_pieces(self, maturity: float, end: float) -> list[_panels.Panel]:
+        """Panels on which the volatilities are smooth in the maturity."""
+        texts = [_text.read("vols", vol) for vol in self.vols]
+        times = maturity * np.array([[1e-3], [0.5], [1]])
+
+        def shapes(maturities: Array) -> Array:
+            names = {**self.params, "f": self._forward(maturities), "t": times, "u": maturities}
+            return np.concatenate([text.evaluate(names, (3, len(maturities))) for text in texts])
+
+        local = any(term.name == "f" for text in texts for term in text.terms)
+        knots = list(self.curve.times)[:-1] if local and isinstance(self.curve, Curve) else []
+        inside = [knot for knot in knots if maturity + 1e-9 < knot < end - 1e-9]
+        return _panels.cut(shapes, [maturity, *inside, end], "vols")
+
+    def _pose(self, contract: Contract, accuracy: float) -> Posed:
+        if not isinstance(contract, RateContract):
+            raise ValueError(f"HJM prices BondOption and Swaption, not {type(contract).__name__}")
+        bond, maturity = contract._bond(), contract.maturity
+        panels = self._smooth_pieces(maturity, bond.times[-1])
+        edges = [maturity] + [panel.end for panel in panels]
+        discounts = self._discounts(np.array([maturity, *bond.times])).tolist()
+        sizes = np.array([panel.sizes() for panel in panels])
+        sizes = sizes.max(axis=1) / max(sizes[:, :, 0].sum(axis=0).max(), 1e-300)
+        # The drift holds products of volatilities, so the finest rule has nodes to spare.
+        counts = (sizes[:, 1:, None] > (_FINEST, *_CHEAPER)).sum(axis=1) + 1
+        counts[:, 0] += np.where(sizes[:, 0] > 1e-6, 1 + counts[:, 0] // 4, 0)
+        rules = [
+            rule
+            for rule in dict.fromkeys(map(tuple, counts.T.tolist()))
+            if sum(rule) <= MAX_MATURITIES
+        ]
+        if not rules or (accuracy and len(rules) < 2 and rules[0] != tuple(counts[:, 0])):
+            raise ValueError(
+                f"curve and vols have {len(panels)} smooth pieces over the life of the bond, which "
+                f"would take more than {MAX_MATURITIES} maturities; use a curve with fewer times"
+            )
+        if rules[0] != tuple(counts[:, 0]):
+            rules.insert(0, rules.pop())
+
+        def pose(rule: tuple[int, ...]) -> Posed:
+            values = list(self.params.values())
+            model = _maturities.dynamics(
+                self._volatilities, values, self._forward, bond, discounts, edges, rule
+            )
+            return Posed(model, Claim(TERMINAL, [bond.leg]), maturity)
+
+        finest = pose(rules[0])
+        return _cheapest(finest, map(pose, rules[1:]), accuracy) if accuracy else finest
+
+
+def _cheapest(finest: Posed, others: Iterable[Posed], accuracy: float) -> Posed:
+    """The first of `others` whose expansion is within `accuracy` of the finest one's."""
+
+    def prices(posed: Posed) -> list[float] | None:
+        kind, strike, _ = posed.claim.legs[0]
+        rows = [[(side, strike, 1.0)] for side in (kind, Kind(1 - kind))]
+        (found,) = _core.expand([(posed.problem(), posed.inputs(rows))], 2, 1)
+        return None if isinstance(found, Exception) else [row[0] for row in found]
+
+    if (best := prices(finest)) is None:
+        return finest
+    for other in others:
+        # The expansion sees the error to second order only, hence the margin.
+        bias = 2 * max(
+            abs(a - b) for a, b in zip(prices(other) or (np.inf,) * 2, best, strict=True)
+        )
+        if bias <= accuracy * best[0]:
+            return other._replace(bias=bias)
+    return finest

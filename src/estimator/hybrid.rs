@@ -1,0 +1,64 @@
+//! The hybrid control: the payoff of the second-order expansion, on the path's own increments.
+//! Source: Takahashi and Uchida (2005), section 2.1.
+//!
+//! The paper exercises where the first-order term is in the money. Exercising where the quadratic
+//! is costs no more, and does far better away from the money.
+
+use ndarray::{Array2, Axis};
+
+use super::Tables;
+use super::builder::{Builder, Path};
+use crate::expansion::Law;
+use crate::graph::{Expr, Var};
+use crate::problem::{Inputs, Kind};
+
+/// Adds the normalised first-order noise `Z` of `path`, and gives its control for a kind of leg
+/// at a strike, less the control's mean.
+pub(super) fn attend<'g>(
+    builder: &mut Builder<'_, 'g>,
+    path: &Path<'g>,
+) -> impl Fn(Kind, Expr<'g>) -> Expr<'g> + use<'g> {
+    let graph = builder.sde.graph;
+    let increments = path.read(&builder.step.noise.increments(builder.sde));
+    let z = builder.accumulator("the hybrid control", |z| {
+        (1..).zip(increments).fold(z, |sum, (column, dw)| sum + graph.var(Var::Input(column)) * dw)
+    });
+    let [mean, deviation, skew, discount] = builder.constants();
+    let quadratic =
+        builder.result("the hybrid control", mean + deviation * (z + skew * (z * z - 1.0)));
+    move |kind, strike| {
+        let [crossing, expected] = [2, 3].map(|i| graph.var(Var::Input(i)));
+        let amount = match kind {
+            Kind::Put => strike - quadratic,
+            _ if kind.is_flat() => graph.number(1.0),
+            _ => quadratic - strike,
+        };
+        let exercised = ((z - crossing) * kind.side() + f64::from(kind.side() == 0.0)).greater(0.0);
+        discount * (amount * exercised - expected)
+    }
+}
+
+/// Normalises `loadings` on the simulation's own grid, so that the control's mean is exact.
+pub fn tables(law: Law, mut loadings: Array2<f64>, times: &[f64], inputs: &Inputs) -> Tables {
+    for (mut row, ends) in loadings.axis_iter_mut(Axis(0)).zip(times.windows(2)) {
+        row *= (ends[1] - ends[0]).sqrt();
+    }
+    let mixed = inputs.correlation().map_or_else(|| loadings.clone(), |c| loadings.dot(&c));
+    let deviation = (&mixed * &loadings).sum().max(0.0).sqrt();
+    let law = Law { deviation, ..law };
+    // Without noise there is nothing to control.
+    let live = deviation > 0.0;
+    Tables {
+        constants: vec![
+            law.forward + law.shift,
+            deviation,
+            law.skew,
+            if live { law.discount } else { 0.0 },
+        ],
+        steps: loadings.mapv(|q| if live { q / deviation } else { 0.0 }),
+        legs: inputs
+            .legs()
+            .map(|leg| [law.crossing(leg.strike), law.quadratic_value(leg)])
+            .collect(),
+    }
+}

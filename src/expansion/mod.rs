@@ -1,0 +1,149 @@
+//! Asymptotic expansions in the size of the noise, for any SDE.
+//!
+//! To second order the underlying is `F + X + c X² + f` given its first-order noise `X`, which is
+//! Gaussian with variance `Σ`. The coefficients come from three ODEs along the path without noise
+//! ([`equations`]), solved by [`collocation`]; [`formula`] turns them into prices.
+//! Sources: Takahashi and Uchida (2005); Takahashi and Matsushima (2004).
+
+mod chebyshev;
+mod collocation;
+mod equations;
+pub mod formula;
+
+use ndarray::Array2;
+
+pub use equations::Equations;
+pub use formula::Law;
+
+use crate::error::{Result, refuse};
+use crate::grid::Grid;
+use crate::problem::{Inputs, Problem};
+use crate::simd::{CHUNK, Chunk};
+use crate::tape::Bound;
+use collocation::{Solver, Trajectory};
+use equations::Total;
+
+/// The path without noise, and how the underlying depends on each state along it.
+pub struct Linearised<'a> {
+    equations: &'a Equations,
+    solver: Solver<'a>,
+    loadings: Bound<'a>,
+    path: Trajectory,
+    adjoint: Trajectory,
+    /// The underlying and the discount factor without noise.
+    pub forward: f64,
+    pub discount: f64,
+}
+
+/// The second-order expansion, from today and from any later time.
+pub struct Expanded<'a> {
+    pub first: Linearised<'a>,
+    totals: Trajectory,
+    pub law: Law,
+}
+
+/// The expansion from a later time, near the path without noise.
+pub struct Local {
+    pub states: Vec<f64>,
+    /// The derivatives by each state of the underlying's mean, and of its variance.
+    pub slopes: Vec<f64>,
+    pub variance_slopes: Vec<f64>,
+    pub law: Law,
+}
+
+impl<'a> Linearised<'a> {
+    pub fn new(
+        equations: &'a Equations,
+        problem: &'a Problem,
+        inputs: &'a Inputs<'a>,
+    ) -> Result<Self> {
+        let mut solver = Solver::new(equations, problem, inputs);
+        let path = solver.solve(&equations.path, &[], |_| ())?;
+        let adjoint = solver.solve(&equations.adjoint, &[&path], |_| ())?;
+        let [forward, discount] = solver.outputs(&path)?;
+        let loadings = equations.loadings.bind(|var| inputs.value(var));
+        Ok(Self { equations, solver, loadings, path, adjoint, forward, discount })
+    }
+
+    /// The first-order effect on the underlying of each driver's increment, by step and driver.
+    ///
+    /// With `explicit`, the diffusion is taken at the start of a step and its effect from the
+    /// end, as in Euler's scheme; otherwise both are taken in the middle.
+    pub fn loadings(&self, grid: &Grid, explicit: bool) -> Array2<f64> {
+        let slots = &self.equations.slots;
+        let mut table = Array2::zeros((grid.steps(), slots.noise.len()));
+        let (mut tape, frame) = (self.loadings.clone(), &mut vec![Chunk::ZERO; slots.noise.end]);
+        for first in (0..grid.steps()).step_by(CHUNK) {
+            let steps = || grid.times[first..].windows(2).take(CHUNK).enumerate();
+            for (lane, ends) in steps() {
+                let (middle, nudge) = ((ends[0] + ends[1]) / 2.0, 1e-9 * (ends[1] - ends[0]));
+                let (early, late) =
+                    if explicit { (ends[0] + nudge, ends[1] - nudge) } else { (middle, middle) };
+                frame[slots.time][lane] = early;
+                self.path.write(early, frame, lane);
+                self.adjoint.write(late, frame, lane);
+            }
+            tape.run_narrow(frame);
+            for (lane, _) in steps() {
+                let values = frame[slots.noise.clone()].iter().map(|driver| driver[lane]);
+                table.row_mut(first + lane).iter_mut().zip(values).for_each(|(out, q)| *out = q);
+            }
+        }
+        table
+    }
+
+    pub fn expand(mut self) -> Result<Expanded<'a>> {
+        let (slots, inputs) = (&self.equations.slots, self.solver.inputs);
+        let totals = self.solver.solve(
+            self.equations.totals(self.solver.problem)?,
+            &[&self.path, &self.adjoint],
+            |frame| {
+                self.loadings.run_narrow(frame);
+                if let Some(correlation) = inputs.correlation() {
+                    let mut noise = crate::simd::matrix_mut(&mut frame[slots.noise.clone()], CHUNK);
+                    let mixed = correlation.dot(&noise);
+                    noise.assign(&mixed);
+                }
+            },
+        )?;
+        let total = |which: Total| totals.last[which as usize];
+        let mut law = Law::new(self.forward, self.discount, &totals.last);
+        if total(Total::Variance) <= 1e-13 * total(Total::GrossVariance) {
+            if total(Total::Activity) > 0.0 {
+                return refuse(
+                    "the expansion does not apply: the underlying has no noise of first order, so \
+                     there is no Gaussian term to expand around; simulate it without a control",
+                );
+            }
+            law = Law { deviation: 0.0, skew: 0.0, ..law };
+        }
+        Ok(Expanded { first: self, totals, law })
+    }
+}
+
+impl Law {
+    fn new(forward: f64, discount: f64, totals: &[f64]) -> Self {
+        let variance = totals[Total::Variance as usize].max(0.0);
+        let skew = totals[Total::Curvature as usize] / variance / variance.sqrt() / 2.0;
+        let skew = if skew.is_finite() { skew } else { 0.0 };
+        Self {
+            forward,
+            discount,
+            deviation: variance.sqrt(),
+            skew,
+            shift: totals[Total::Shift as usize],
+        }
+    }
+}
+
+impl Expanded<'_> {
+    pub fn at(&self, time: f64) -> Local {
+        let (states, totals) = (self.first.path.at(time), self.totals.at(time));
+        Local {
+            slopes: self.first.adjoint.at(time)[..states.len()].to_vec(),
+            variance_slopes: totals[Total::COUNT..].to_vec(),
+            law: Law::new(self.law.forward, self.law.discount, &totals),
+            states,
+        }
+    }
+}
