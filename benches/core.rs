@@ -1,4 +1,4 @@
-//! Criterion benchmarks of the core. Each counts values or path-steps, on one thread.
+//! Criterion benchmarks of the core. All run on one thread.
 
 #[path = "../src/sde/examples.rs"]
 mod examples;
@@ -7,7 +7,7 @@ mod fused;
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use fewpaths::engine::{self, Compiled, Method, Runner, Tolerance};
+use fewpaths::engine::{self, Compiled, Method, Runner, Sampler, Tolerance};
 use fewpaths::estimator::{Antithetic, Control};
 use fewpaths::graph::{Graph, Op};
 use fewpaths::problem::Inputs;
@@ -61,6 +61,7 @@ fn steps(criterion: &mut Criterion) {
         ("milstein", with(Scheme::Milstein { area: Area::Fourier, terms: None })),
         ("hybrid", Method { control: Some(Control::Hybrid), ..euler }),
         ("newton", Method { control: Some(Control::Newton), ..euler }),
+        ("kusuoka", with(Scheme::Kusuoka { degree: 5, gaussian: false })),
         ("cav", orbit(Antithetic::Cav)),
         ("eav3", orbit(Antithetic::Eav3)),
         ("eav4", orbit(Antithetic::Eav4)),
@@ -93,12 +94,39 @@ fn steps(criterion: &mut Criterion) {
     }
 }
 
+/// The Asian call of Kusuoka and Ninomiya.
+fn trees(criterion: &mut Criterion) {
+    let compiled =
+        Compiled::new(examples::cev_average(1.0, 1.0)).expect("the example is well formed");
+    let inputs = examples::call(1.05, 0.25, None);
+    let kusuoka = Method {
+        grid_exponent: 2.0,
+        ..Method::plain(Scheme::Kusuoka { degree: 5, gaussian: false })
+    };
+    let sampled = |sampler| Method { sampler, steps: Some(20), paths: Some(200_000), ..kusuoka };
+    let methods = [
+        (
+            "romberg",
+            Method { sampler: Sampler::FullTree, steps: Some(4), romberg: true, ..kusuoka },
+        ),
+        ("naive", sampled(Sampler::PseudoRandom)),
+        ("natural", sampled(Sampler::Tbba { exotic: false, repeats: 1 })),
+        ("exotic", sampled(Sampler::Tbba { exotic: true, repeats: 1 })),
+    ];
+    let mut group = criterion.benchmark_group("tree");
+    for (name, method) in methods {
+        group
+            .sample_size(10)
+            .bench_function(name, |b| b.iter(|| price(&compiled, &inputs, method)));
+    }
+}
+
 criterion_group! {
     name = benches;
     config = Criterion::default()
         .sample_size(30)
         .warm_up_time(std::time::Duration::from_millis(300))
         .measurement_time(std::time::Duration::from_secs(1));
-    targets = normals, operations, steps
+    targets = normals, operations, steps, trees
 }
 criterion_main!(benches);

@@ -14,6 +14,8 @@ pub mod problem;
 
 pub mod grid;
 
+pub mod lie;
+
 pub mod sde;
 
 pub mod scheme;

@@ -2,7 +2,8 @@
 
 import fewpaths as fp
 
-SCHEMES = [fp.Euler(), fp.Milstein()]
+GAUSSIAN_SCHEMES = [fp.Euler(), fp.Milstein(), fp.Kusuoka(noise="gaussian")]
+SCHEMES = [*GAUSSIAN_SCHEMES, fp.Kusuoka()]
 
 
 def one(*args, **options):

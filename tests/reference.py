@@ -84,3 +84,10 @@ def variance_ratio(model, contract, control, **work):
     methods = fp.MonteCarlo(**work), fp.MonteCarlo(**work, control=control)
     crude, controlled = (fp.price(model, contract, method)["std_error"][0] for method in methods)
     return (crude / controlled) ** 2
+
+
+KUSUOKA_MODEL = fp.BlackScholes(spot=1, vol=0.3, rate=0.05)
+KUSUOKA_ASIAN = fp.Asian(strike=1.05, maturity=0.25)
+LEVY_AREA = fp.SDE("dX = dW1; dY = dW2; dA = (X*dW2 - Y*dW1)/2", initial=dict.fromkeys("XYA", 0))
+LEVY_CALL = fp.Payoff("max(A, 0)", maturity=1)
+LEVY_PRICE = 0.1856134363554

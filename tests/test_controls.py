@@ -7,7 +7,7 @@ import random
 import pytest
 
 import fewpaths as fp
-from helpers import SCHEMES, assert_near, one
+from helpers import GAUSSIAN_SCHEMES, assert_near, one
 from reference import BASE, CALL, CEV_ROWS, HJM_ROWS, cev, label, swaption, variance_ratio
 
 CONTROLS = ["hybrid", "newton"]
@@ -30,7 +30,7 @@ def test_hybrid_deviation_ratio_on_swaptions(row):
 
 
 @pytest.mark.parametrize("antithetic", [None, "eav4"])
-@pytest.mark.parametrize("scheme", SCHEMES, ids=repr)
+@pytest.mark.parametrize("scheme", GAUSSIAN_SCHEMES, ids=repr)
 @pytest.mark.parametrize("control", CONTROLS)
 def test_controlled_and_crude_agree_on_a_coarse_grid(control, scheme, antithetic):
     model = fp.Heston(

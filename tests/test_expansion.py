@@ -8,7 +8,7 @@ import pytest
 import fewpaths as fp
 import oracles
 from helpers import one
-from reference import BASE, CALL, CEV_ROWS, cev, label
+from reference import BASE, CALL, CEV_ROWS, LEVY_AREA, LEVY_CALL, cev, label
 
 FIRST, SECOND = fp.Expansion(order=1), fp.Expansion()
 
@@ -168,7 +168,6 @@ def test_a_value_below_intrinsic_is_returned_with_a_warning():
     assert price - math.exp(-0.05) * 0.4 * forward == pytest.approx(-0.04, abs=0.005)
 
 
-AREA = fp.SDE("dX = dW1; dY = dW2; dA = (X*dW2 - Y*dW1)/2", initial=dict.fromkeys("XYA", 0))
 TWINS = fp.BlackScholes(spot=[1, 1], vol=0.2, correlation=1)
 
 
@@ -176,7 +175,7 @@ TWINS = fp.BlackScholes(spot=[1, 1], vol=0.2, correlation=1)
 @pytest.mark.parametrize(
     ("model", "contract", "reason"),
     [
-        (AREA, fp.Payoff("max(A, 0)", maturity=1), "no noise of first order"),
+        (LEVY_AREA, LEVY_CALL, "no noise of first order"),
         (TWINS, fp.BestOf(strike=1, maturity=1), "one smooth underlying"),
         (BASE, fp.Payoff("running_max(S)", maturity=1), "one smooth underlying"),
     ],

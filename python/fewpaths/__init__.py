@@ -15,11 +15,13 @@ from ._core import NumericalError, __version__
 from ._curves import Curve
 from ._density import density
 from ._hjm import HJM
-from ._methods import Euler, Expansion, Milstein, MonteCarlo, PseudoRandom
+from ._methods import Expansion, MonteCarlo
 from ._models import CEV, SABR, BlackScholes, Heston
 from ._payoff import Payoff
 from ._price import price
 from ._rates import BondOption, Swaption
+from ._samplers import TBBA, FullTree, PseudoRandom
+from ._schemes import Euler, Kusuoka, Milstein
 from ._sde import SDE
 from ._simulate import simulate
 
@@ -28,6 +30,7 @@ __all__ = [
     "HJM",
     "SABR",
     "SDE",
+    "TBBA",
     "Asian",
     "Basket",
     "BestOf",
@@ -39,7 +42,9 @@ __all__ = [
     "Euler",
     "European",
     "Expansion",
+    "FullTree",
     "Heston",
+    "Kusuoka",
     "Milstein",
     "MonteCarlo",
     "NumericalError",

@@ -96,6 +96,10 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     return int(result)
 
 
+def optional_count(name: str, value: object, most: int) -> int | None:
+    return None if value is None else integer(name, value, 1, most)
+
+
 def text(name: str, value: object) -> str:
     if not isinstance(value, str):
         raise TypeError(f"{name} must be text, got {show(value)}")

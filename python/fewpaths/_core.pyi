@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 __all__ = [
+    "MAX_REPLICATES",
     "MAX_STEPS",
     "MAX_TERMS",
     "NumericalError",
@@ -18,6 +19,7 @@ __all__ = [
 ]
 
 __version__: str
+MAX_REPLICATES: int
 MAX_STEPS: int
 MAX_TERMS: int
 

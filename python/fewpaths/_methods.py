@@ -1,56 +1,13 @@
-"""Schemes, samplers, and the methods that they make up."""
+"""Methods: simulation with a scheme and a sampler, and the expansion."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from . import _check, _core
+from ._samplers import TBBA, FullTree, PseudoRandom, Sampler
+from ._schemes import Choice, Euler, Kusuoka, Scheme
 
 Antithetic: TypeAlias = Literal["cav", "eav3", "eav4"]
-# A choice by name, with its size if it has one.
-Choice: TypeAlias = tuple[str, int | None]
-
-
-def _optional_count(name: str, value: object, most: int) -> int | None:
-    return None if value is None else _check.integer(name, value, 1, most)
-
-
-@dataclass(frozen=True)
-class Euler:
-    """The Euler–Maruyama scheme on the equations as written: weak order 1, strong order ½."""
-
-    def _choice(self) -> Choice:
-        return "euler", None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Milstein:
-    """Milstein's scheme on the equations as written: weak and strong order 1.
-
-    Lévy areas are sampled only for noises that do not commute, by a Fourier series with a tail
-    term or by subdividing the step. By default there are enough `terms` to keep strong order 1.
-    """
-
-    area: Literal["fourier", "subdivision"] = "fourier"
-    terms: int | None = None
-
-    def __post_init__(self) -> None:
-        _check.choice("area", self.area, ("fourier", "subdivision"))
-        _check.store(self, terms=_optional_count("terms", self.terms, _core.MAX_TERMS))
-
-    def _choice(self) -> Choice:
-        return self.area, self.terms
-
-
-@dataclass(frozen=True)
-class PseudoRandom:
-    """Independent pseudo-random paths."""
-
-    def _choice(self) -> Choice:
-        return "pseudo-random", None
-
-
-Scheme: TypeAlias = Euler | Milstein
-Sampler: TypeAlias = PseudoRandom
 
 
 class MethodSpec(NamedTuple):
@@ -78,8 +35,8 @@ class MonteCarlo:
     "hybrid" is its payoff on the same increments, and "newton" the gains of hedging by its delta.
     """
 
-    scheme: Scheme = Euler()
-    sampler: Sampler = PseudoRandom()
+    scheme: Scheme = field(default_factory=Euler)
+    sampler: Sampler = field(default_factory=PseudoRandom)
     steps: int | None = None
     paths: int | None = None
     antithetic: Antithetic | None = None
@@ -89,16 +46,39 @@ class MonteCarlo:
 
     def __post_init__(self) -> None:
         _check.instance("scheme", self.scheme, get_args(Scheme))
-        _check.instance("sampler", self.sampler, (PseudoRandom,))
+        _check.instance("sampler", self.sampler, get_args(Sampler))
         _check.choice("antithetic", self.antithetic, (None, *get_args(Antithetic)))
         _check.choice("control", self.control, (None, "hybrid", "newton"))
         _check.store(
             self,
-            steps=_optional_count("steps", self.steps, _core.MAX_STEPS),
-            paths=_optional_count("paths", self.paths, 2**53),
+            steps=_check.optional_count("steps", self.steps, _core.MAX_STEPS),
+            paths=_check.optional_count("paths", self.paths, 2**53),
             romberg=_check.flag("romberg", self.romberg),
             grid_exponent=_check.between("grid_exponent", self.grid_exponent, 0.1, 10),
         )
+        if reason := self._conflict():
+            raise ValueError(reason)
+
+    def _conflict(self) -> str | None:
+        """Why the choices do not go together, if they do not."""
+        discrete = isinstance(self.scheme, Kusuoka) and self.scheme.noise == "discrete"
+        on_tree, sampler = isinstance(self.sampler, FullTree | TBBA), type(self.sampler).__name__
+        gaussian = 'use Kusuoka(noise="gaussian")'
+        if on_tree and not discrete:
+            return (
+                f"{sampler} needs discrete noise, which {self.scheme} lacks; use scheme=Kusuoka()"
+            )
+        if discrete and not (on_tree or isinstance(self.sampler, PseudoRandom)):
+            return f"{sampler} needs Gaussian noise; {gaussian}"
+        if discrete and self.control:
+            return f"control={self.control!r} is made for Gaussian noise; {gaussian}"
+        if on_tree and self.antithetic:
+            return f"{sampler} already balances its paths; leave out antithetic"
+        if isinstance(self.sampler, FullTree) and self.paths:
+            return "FullTree takes every path; leave out paths, or use TBBA"
+        if self.sampler._choice()[0] == "exotic" and self.scheme._choice()[1] == 7:
+            return 'the exotic filter needs a lattice, which degree 7 lacks; use filter="natural"'
+        return None
 
     def _spec(self, seed: int) -> MethodSpec:
         return MethodSpec(

@@ -34,8 +34,8 @@ class Panel(NamedTuple):
 
     def sizes(self) -> Array:
         """By function and degree, the integral of what is of that degree or more."""
-        tails = np.cumsum(np.abs(self.coefficients[:, ::-1]), axis=1)[:, ::-1]
-        return np.multiply(tails, self.end - self.start)
+        sizes = np.abs(self.coefficients[:, ::-1]) * (self.end - self.start)
+        return np.cumsum(sizes, axis=1, dtype=np.float64)[:, ::-1]
 
 
 def cut(functions: Functions, edges: Sequence[float], what: str) -> list[Panel]:

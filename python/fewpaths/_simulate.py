@@ -8,7 +8,8 @@ import polars as pl
 from . import _check, _core, _groups, _options
 from ._base import Claim, Model, Posed
 from ._check import Numbers
-from ._methods import Antithetic, Euler, MonteCarlo, Scheme
+from ._methods import Antithetic, MonteCarlo
+from ._schemes import Euler, Scheme
 from ._system import Expr, Part, System
 
 _EULER = Euler()

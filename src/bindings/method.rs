@@ -26,13 +26,21 @@ pub(super) struct MethodSpec {
 
 impl MethodSpec {
     pub fn method(&self) -> PyResult<Method> {
-        let terms = self.scheme.1;
+        let (terms, degree) = (self.scheme.1, self.scheme.1.unwrap_or(5));
+        let repeats = self.sampler.1.unwrap_or(1);
         let schemes = [
             ("euler", Scheme::Euler),
+            ("discrete", Scheme::Kusuoka { degree, gaussian: false }),
+            ("gaussian", Scheme::Kusuoka { degree, gaussian: true }),
             ("fourier", Scheme::Milstein { area: Area::Fourier, terms }),
             ("subdivision", Scheme::Milstein { area: Area::Subdivision, terms }),
         ];
-        let samplers = [("pseudo-random", Sampler::PseudoRandom)];
+        let samplers = [
+            ("pseudo-random", Sampler::PseudoRandom),
+            ("tree", Sampler::FullTree),
+            ("natural", Sampler::Tbba { exotic: false, repeats }),
+            ("exotic", Sampler::Tbba { exotic: true, repeats }),
+        ];
         let orbits =
             [("cav", Antithetic::Cav), ("eav3", Antithetic::Eav3), ("eav4", Antithetic::Eav4)];
         let controls = [("hybrid", Control::Hybrid), ("newton", Control::Newton)];

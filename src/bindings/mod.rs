@@ -101,6 +101,7 @@ fn simd_level() -> &'static str {
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("MAX_STEPS", crate::grid::MAX_STEPS)?;
+    module.add("MAX_REPLICATES", engine::MAX_REPLICATES)?;
     module.add("MAX_TERMS", crate::scheme::area::MAX_TERMS)?;
     module.add("NumericalError", module.py().get_type::<NumericalError>())?;
     module.add_class::<Problem>()?;

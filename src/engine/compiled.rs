@@ -35,18 +35,18 @@ impl Compiled {
     }
 
     /// The lock is only tried, since a fork may have left it held.
-    pub fn program(&self, recipe: &Recipe) -> Arc<Program> {
+    pub fn program(&self, recipe: &Recipe) -> Result<Arc<Program>> {
         if let Some(known) = self.programs.try_lock().ok().and_then(|all| all.get(recipe).cloned())
         {
-            return known;
+            return Ok(known);
         }
-        let program = Arc::new(Program::compile(&self.problem, recipe));
+        let program = Arc::new(Program::compile(&self.problem, recipe)?);
         if let Ok(mut all) = self.programs.try_lock() {
             if all.len() >= MAX_PROGRAMS {
                 all.clear();
             }
             all.insert(recipe.clone(), program.clone());
         }
-        program
+        Ok(program)
     }
 }

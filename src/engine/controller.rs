@@ -95,7 +95,7 @@ impl<'a> Ladder<'a> {
 
     fn add_rung(&mut self) -> Result<()> {
         let halvings = self.base + self.rungs.len() as u32;
-        let level = self.job.level(self.job.method.steps.unwrap_or(1), halvings);
+        let level = self.job.level(self.job.method.steps.unwrap_or(1), halvings)?;
         let tally = Tally::new(self.split.replicates, level.columns());
         self.rungs.push(Rung { level, tally, history: Vec::new() });
         self.grow(self.rungs.len() - 1)
@@ -249,7 +249,7 @@ pub(super) fn run(
     tolerance: Tolerance,
     runner: &Runner,
 ) -> Result<Outcome> {
-    let order = job.program(job.method.steps.unwrap_or(1)).weak_order;
+    let order = job.program.weak_order;
     let mut ladder =
         Ladder { job, split, tolerance, runner, base: 0, rungs: Vec::new(), order, spent: 0.0 };
     let least = if ladder.estimates_bias() {

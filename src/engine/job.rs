@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::level::Level;
-use super::{Compiled, Method};
+use super::level::{Level, Supply};
+use super::{Compiled, Method, Sampler};
 use crate::error::{Result, refuse};
 use crate::estimator::{Control, Program, Recipe, Tables, hybrid, newton};
 use crate::expansion::Expanded;
@@ -13,9 +13,11 @@ use crate::grid::Grid;
 use crate::problem::{Inputs, Kind};
 use crate::sampler::bridge::Plan;
 use crate::sampler::factor;
+use crate::sampler::tbba::Branching;
 
 /// Newton's control keeps a state for each leg, so their number is limited.
 const MAX_HEDGES: usize = 2000;
+const MAX_EXOTIC_STEPS: usize = 4096;
 
 pub(super) struct Job<'a> {
     pub compiled: &'a Compiled,
@@ -23,8 +25,10 @@ pub(super) struct Job<'a> {
     pub method: Method,
     /// A factor of the drivers' correlation.
     pub factor: Option<Array2<f64>>,
-    /// The kinds of leg that programs hold, and which of them each leg is.
-    kinds: Vec<Kind>,
+    recipe: Recipe,
+    /// Levels have this program, or one that differs only in its number of terms.
+    pub program: Arc<Program>,
+    /// Which of the recipe's kinds each leg is.
     pub leg_tapes: Vec<usize>,
     expanded: Option<Expanded<'a>>,
 }
@@ -46,27 +50,44 @@ impl<'a> Job<'a> {
             ));
         }
         let expanded = method.control.map(|_| compiled.linearise(inputs)?.expand()).transpose()?;
-        let mut job = Self { compiled, inputs, method, factor: None, kinds, leg_tapes, expanded };
-        let program = job.program(method.steps.unwrap_or(1));
-        job.factor = inputs.correlation().map(|correlation| match &program.noise.factor_order {
+        let scheme = method.scheme.for_steps(method.steps.unwrap_or(1));
+        let recipe =
+            Recipe { scheme, antithetic: method.antithetic, control: method.control, kinds };
+        let program = compiled.program(&recipe)?;
+        let factor = inputs.correlation().map(|correlation| match &program.noise.factor_order {
             Some(order) => factor::triangular(correlation, order),
             None => factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows())),
         });
-        Ok(job)
+        Ok(Self { compiled, inputs, method, recipe, program, factor, leg_tapes, expanded })
     }
 
-    pub fn program(&self, steps: usize) -> Arc<Program> {
-        let Method { scheme, antithetic, control, .. } = self.method;
-        let (scheme, kinds) = (scheme.for_steps(steps), self.kinds.clone());
-        self.compiled.program(&Recipe { scheme, antithetic, control, kinds })
+    fn supply(&self, grid: &Grid) -> Result<Supply> {
+        let (Method { sampler, scheme, romberg, steps, .. }, noise) =
+            (self.method, &self.program.noise);
+        Ok(match sampler {
+            Sampler::Tbba { exotic: true, .. } if grid.steps() > MAX_EXOTIC_STEPS => {
+                return refuse(format!(
+                    "the exotic filter takes at most {MAX_EXOTIC_STEPS} steps; use the natural one"
+                ));
+            }
+            Sampler::Tbba { exotic: true, .. } => Supply::Discrete(Some(Branching::exotic(
+                &noise.digits,
+                noise.drivers,
+                grid.steps(),
+            ))),
+            Sampler::Tbba { .. } => {
+                Supply::Discrete(Some(Branching::natural(&noise.digits, grid.steps())))
+            }
+            _ if scheme.is_discrete() => Supply::Discrete(None),
+            Sampler::PseudoRandom if steps.is_some() && !romberg => Supply::Stream,
+            _ => Supply::Bridge(Plan::new(&grid.times, grid.halvings)),
+        })
     }
 
     /// The level whose grid has `steps` steps halved `halvings` times.
-    pub fn level(&self, steps: usize, halvings: u32) -> Level<'_> {
-        let Method { grid_exponent, romberg, scheme, control, .. } = self.method;
+    pub fn level(&self, steps: usize, halvings: u32) -> Result<Level<'_>> {
+        let Method { grid_exponent, scheme, control, .. } = self.method;
         let grid = Grid::new(self.inputs, steps, grid_exponent, halvings);
-        let coupled = romberg || self.method.steps.is_none();
-        let plan = coupled.then(|| Plan::new(&grid.times, grid.halvings));
         let tables = match (control, &self.expanded) {
             (Some(Control::Hybrid), Some(expanded)) => {
                 let loadings = expanded.first.loadings(&grid, scheme.is_explicit());
@@ -77,6 +98,10 @@ impl<'a> Job<'a> {
             }
             _ => Tables::default(),
         };
-        Level { job: self, program: self.program(grid.steps()), grid, plan, tables }
+        let program = match scheme.for_steps(grid.steps()) {
+            scheme if scheme == self.recipe.scheme => self.program.clone(),
+            scheme => self.compiled.program(&Recipe { scheme, ..self.recipe.clone() })?,
+        };
+        Ok(Level { job: self, program, supply: self.supply(&grid)?, grid, tables })
     }
 }

@@ -3,26 +3,34 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::Runner;
 use super::job::Job;
 use super::moments::Tally;
 use super::worker::Worker;
+use super::{Runner, Sampler, tree};
 use crate::error::Result;
 use crate::estimator::{Program, Tables};
 use crate::graph::Var;
 use crate::grid::Grid;
 use crate::sampler::bridge::{Bridge, Plan};
 use crate::sampler::coordinates::Coordinates;
+use crate::sampler::discrete::Discrete;
 use crate::sampler::stream::Stream;
+use crate::sampler::tbba::Branching;
 use crate::sampler::{Batch, Source};
 use crate::simd::{CHUNK, LANES};
+
+/// How the noise is made.
+pub(super) enum Supply {
+    Stream,
+    Bridge(Plan),
+    Discrete(Option<Branching>),
+}
 
 pub(super) struct Level<'a> {
     pub job: &'a Job<'a>,
     pub program: Arc<Program>,
     pub grid: Grid,
-    /// The bridge, if the noise comes through one.
-    pub plan: Option<Plan>,
+    pub supply: Supply,
     pub tables: Tables,
 }
 
@@ -37,13 +45,19 @@ impl Level<'_> {
         }
     }
 
-    pub fn source(&self) -> Box<dyn Source + '_> {
-        let seed = self.job.method.seed;
-        match &self.plan {
-            Some(plan) => {
-                Box::new(Bridge::new(plan, Coordinates { seed }, self.program.noise.drivers))
+    /// `samples` is the size of a branching tree.
+    pub fn source(&self, samples: u64) -> Box<dyn Source + '_> {
+        let (seed, noise) = (self.job.method.seed, &self.program.noise);
+        match &self.supply {
+            Supply::Stream => Box::new(Stream::new(seed)),
+            Supply::Bridge(plan) => {
+                Box::new(Bridge::new(plan, Coordinates { seed }, noise.drivers))
             }
-            None => Box::new(Stream::new(seed)),
+            Supply::Discrete(tree) => Box::new(Discrete::new(
+                &noise.digits,
+                seed,
+                tree.as_ref().map(|tree| (tree, samples)),
+            )),
         }
     }
 
@@ -57,8 +71,15 @@ impl Level<'_> {
         step * self.grid.steps() as f64 + 3.0 * self.columns() as f64
     }
 
-    /// Adds `points` of each replicate to `tally`.
-    pub fn run(&self, points: Range<u64>, tally: &mut Tally, runner: &Runner) -> Result<()> {
+    /// Adds `points` of each replicate to `tally`. A tree cannot grow, so it starts again.
+    pub fn run(&self, mut points: Range<u64>, tally: &mut Tally, runner: &Runner) -> Result<()> {
+        match self.job.method.sampler {
+            Sampler::FullTree => return tree::run(self, runner).map(|whole| *tally = whole),
+            Sampler::Tbba { .. } => {
+                (points.start, *tally) = (0, Tally::new(tally.counts.len(), self.columns()))
+            }
+            _ => {}
+        }
         let (replicates, count) = (tally.counts.len(), points.end - points.start);
         // A block holds a few points of several replicates, or many points of one.
         let together = (LANES / (count as usize).next_multiple_of(CHUNK)).clamp(1, replicates);
@@ -79,6 +100,11 @@ impl Level<'_> {
         };
         let cost = self.cost() * (count.min(span) * together as u64) as f64;
         let merge = |(first, own): (usize, Tally)| tally.merge(first, &own);
-        runner.fold((groups * count.div_ceil(span), cost), || Worker::new(self), work, merge)
+        runner.fold(
+            (groups * count.div_ceil(span), cost),
+            || Worker::new(self, points.end),
+            work,
+            merge,
+        )
     }
 }

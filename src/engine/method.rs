@@ -5,9 +5,14 @@ use crate::estimator::{Antithetic, Control};
 use crate::grid::MAX_STEPS;
 use crate::scheme::{Scheme, area::MAX_TERMS};
 
+/// The most scrambles or repeats.
+pub const MAX_REPLICATES: usize = 4096;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sampler {
     PseudoRandom,
+    FullTree,
+    Tbba { exotic: bool, repeats: usize },
 }
 
 /// A simulation. Steps or paths that are left out are chosen to meet the tolerance.
@@ -47,7 +52,15 @@ impl Method {
             && (0.1..=10.0).contains(&self.grid_exponent)
             && match self.scheme {
                 Scheme::Milstein { terms: Some(terms), .. } => (1..=MAX_TERMS).contains(&terms),
+                Scheme::Kusuoka { degree, .. } => [3, 5, 7].contains(&degree),
                 _ => true,
+            }
+            && match self.sampler {
+                Sampler::PseudoRandom => true,
+                Sampler::FullTree => self.scheme.is_discrete(),
+                Sampler::Tbba { repeats, .. } => {
+                    self.scheme.is_discrete() && (1..=MAX_REPLICATES).contains(&repeats)
+                }
             };
         if fits { Ok(()) } else { refuse(format!("a setting of {self:?} is out of range")) }
     }

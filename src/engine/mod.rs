@@ -12,10 +12,11 @@ mod paths;
 mod pool;
 mod price;
 mod risk;
+mod tree;
 mod worker;
 
 pub use compiled::Compiled;
-pub use method::{Estimate, Method, Outcome, Sampler, Tolerance};
+pub use method::{Estimate, MAX_REPLICATES, Method, Outcome, Sampler, Tolerance};
 pub use paths::simulate;
 pub use pool::Runner;
 pub use price::price;

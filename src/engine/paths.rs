@@ -24,7 +24,7 @@ pub fn simulate(
     runner: &Runner,
 ) -> Result<Array3<f64>> {
     let job = Job::new(compiled, inputs, method)?;
-    let level = job.level(method.steps.unwrap_or(1), 0);
+    let level = job.level(method.steps.unwrap_or(1), 0)?;
     let size = Antithetic::size(method.antithetic);
     let orbits = method.paths.unwrap_or(1).div_ceil(size as u64) as usize;
     let (states, dates) = (compiled.problem.states.len(), level.grid.events.len());
@@ -58,6 +58,6 @@ pub fn simulate(
         all.slice_mut(s![.., first..first + part.dim().1, ..]).assign(&part);
     };
     let tasks = (orbits.div_ceil(LANES) as u64, level.cost() * LANES as f64);
-    runner.fold(tasks, || Worker::new(&level), work, store)?;
+    runner.fold(tasks, || Worker::new(&level, 0), work, store)?;
     Ok(all)
 }

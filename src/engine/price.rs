@@ -1,11 +1,13 @@
 //! Prices a group: directly if the caller fixed all the work, and else through the controller.
 
 use super::job::Job;
+use super::level::Level;
 use super::moments::{Moments, Tally};
 use super::{Compiled, Estimate, Method, Outcome, Runner, Sampler, Tolerance, controller};
 use crate::error::Result;
 use crate::estimator::Antithetic;
 use crate::problem::Inputs;
+use crate::scheme::Scheme;
 
 /// Pseudo-random paths are split into this many batches where a per-path variance is not enough.
 const BATCHES: u64 = 64;
@@ -25,6 +27,8 @@ impl Split {
         let replicates = match method.sampler {
             Sampler::PseudoRandom if single_grid && samples.is_some() => 1,
             Sampler::PseudoRandom => BATCHES,
+            Sampler::FullTree => return Self { replicates: 1, points: Some(1) },
+            Sampler::Tbba { repeats, .. } => repeats as u64,
         };
         let replicates = replicates.min(samples.unwrap_or(u64::MAX));
         Self { replicates: replicates as usize, points: samples.map(|n| n.div_ceil(replicates)) }
@@ -40,7 +44,7 @@ pub fn price(
 ) -> Result<Outcome> {
     let job = Job::new(compiled, inputs, method)?;
     let split = Split::new(&method);
-    if inputs.maturity == 0.0 || job.program(method.steps.unwrap_or(1)).settled {
+    if inputs.maturity == 0.0 || job.program.settled {
         return settled(&job, runner);
     }
     match (method.steps, split.points) {
@@ -51,7 +55,12 @@ pub fn price(
 
 /// Contracts whose payoff is known today.
 pub(super) fn settled(job: &Job, runner: &Runner) -> Result<Outcome> {
-    let level = job.level(1, 0);
+    let plain = Job::new(
+        job.compiled,
+        job.inputs,
+        Method { steps: Some(1), ..Method::plain(Scheme::Euler) },
+    )?;
+    let level = plain.level(1, 0)?;
     let mut tally = Tally::new(1, level.columns());
     level.run(0..1, &mut tally, runner)?;
     let zero = Some(0.0);
@@ -76,16 +85,20 @@ fn fixed(
     points: u64,
     runner: &Runner,
 ) -> Result<Outcome> {
-    let run = |halvings| {
-        let level = job.level(steps, halvings);
+    let order = job.program.weak_order.filter(|_| job.method.romberg);
+    let run = |level: &Level| {
         let mut tally = Tally::new(replicates, level.columns());
-        level.run(0..points, &mut tally, runner).map(|()| (tally, level))
+        level.run(0..points, &mut tally, runner).map(|()| tally)
     };
-    let (mut tally, mut level) = run(0)?;
-    if let (true, Some(order)) = (job.method.romberg, level.program.weak_order) {
-        let coarse = tally.means;
-        (tally, level) = run(1)?;
-        tally.means += &((&tally.means - coarse) / (2f64.powi(order) - 1.0));
+    // The finer grid goes first, so that one that is too large is refused at once.
+    let level = job.level(steps, u32::from(order.is_some()))?;
+    let mut tally = run(&level)?;
+    let exhaustive = job.method.sampler == Sampler::FullTree;
+    let mut samples = tally.counts.iter().sum::<f64>() as u64;
+    if let Some(order) = order {
+        let coarse = run(&job.level(steps, 0)?)?;
+        tally.means += &((&tally.means - coarse.means) / (2f64.powi(order) - 1.0));
+        samples += if exhaustive { coarse.counts[0] as u64 } else { 0 };
     }
     let per_path =
         job.method.sampler == Sampler::PseudoRandom && replicates == 1 && !job.method.romberg;
@@ -97,14 +110,14 @@ fn fixed(
         };
         Estimate {
             price: units.mean,
-            std_error: units.std_error(),
+            std_error: if exhaustive { Some(0.0) } else { units.std_error() },
             met: true,
             ..Estimate::default()
         }
     };
     Ok(Outcome {
         rows: (0..job.inputs.rows.len()).map(row).collect(),
-        paths: replicates as u64 * points * Antithetic::size(job.method.antithetic) as u64,
+        paths: samples * Antithetic::size(job.method.antithetic) as u64,
         steps: level.grid.steps(),
     })
 }

@@ -23,14 +23,14 @@ pub(super) struct Worker<'a> {
 }
 
 impl<'a> Worker<'a> {
-    pub fn new(level: &'a Level<'a>) -> Self {
+    pub fn new(level: &'a Level<'a>, samples: u64) -> Self {
         let program = &*level.program;
         let bind = |tape: &'a Tape| tape.bind(|var| level.value(var));
         let mixes = level.job.factor.is_some() && program.noise.factor_order.is_none();
         Self {
             level,
             frame: Frame::new(program.layout),
-            source: level.source(),
+            source: level.source(samples),
             independent: vec![Block::ZERO; if mixes { program.noise.drivers } else { 0 }],
             start: bind(&program.start),
             step: bind(&program.step),

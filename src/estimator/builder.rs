@@ -119,6 +119,11 @@ impl<'a, 'g> Builder<'a, 'g> {
             columns.push(self.result("the payoff", watched.read(&[expr])[0]));
             columns.len() - 1
         });
+        let rough = self.step.rough.map(|flag| {
+            let flag = watched.read(&[flag])[0];
+            columns.push(self.accumulator("the noise", |touched| touched.max(flag)));
+            columns.len() - 1
+        });
         let value = self.names.len();
         let layout = Layout { noise: self.step.noise.count(), states: value + 1 };
         let compile = |assignments: &[(usize, Expr<'g>)]| Tape::compile(layout, assignments);
@@ -136,6 +141,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             value,
             watched: columns.iter().flat_map(|column| column.states()).collect(),
             switches,
+            rough,
             settled: sde.underlying.pace().max(sde.discount.pace()) < Pace::Path,
             names: self.names,
             offsets: self.offsets,

@@ -12,6 +12,7 @@ mod switches;
 pub use orbit::Antithetic;
 pub use switches::Switch;
 
+use crate::error::Result;
 use crate::graph::Graph;
 use crate::problem::{Kind, Problem};
 use crate::scheme::{Noise, Scheme};
@@ -68,15 +69,17 @@ pub struct Program {
     /// States that `finish` sets and that are tallied beside the rows. The underlying is first.
     pub watched: Vec<usize>,
     pub switches: Vec<Switch>,
+    /// The watched column that says whether a path went where the scheme loses its order.
+    pub rough: Option<usize>,
     /// Whether the underlying and the discount are known today.
     pub settled: bool,
 }
 
 impl Program {
-    pub fn compile(problem: &Problem, recipe: &Recipe) -> Self {
+    pub fn compile(problem: &Problem, recipe: &Recipe) -> Result<Self> {
         let graph = Graph::default();
         let sde = Sde::load(&graph, problem);
-        let mut builder = builder::Builder::new(problem, &sde, recipe.scheme.step(&sde));
+        let mut builder = builder::Builder::new(problem, &sde, recipe.scheme.step(&sde)?);
         let members = orbit::members(&mut builder, recipe.antithetic);
         let (mut attendants, mut hedges) = (Vec::new(), Vec::new());
         for member in &members {
@@ -88,12 +91,12 @@ impl Program {
                 None => {}
             }
         }
-        builder.finish(&members[0], recipe.kinds.len(), |leg, strike| {
+        Ok(builder.finish(&members[0], recipe.kinds.len(), |leg, strike| {
             let kind = recipe.kinds[leg];
             let values = members.iter().map(|m| m.discount * kind.payoff(m.underlying - strike));
             let controls = attendants.iter().map(|control| control(kind, strike));
             let controls = controls.chain(hedges.iter().map(|gains| gains[leg]));
             (graph.sum(values) - graph.sum(controls)) * (members.len() as f64).recip()
-        })
+        }))
     }
 }

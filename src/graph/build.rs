@@ -66,6 +66,39 @@ impl<'g> Expr<'g> {
         }
     }
 
+    /// The same value, with the terms of sums gathered by their factors that depend on the states.
+    pub fn gathered(self) -> Self {
+        let one = self.graph.number(1.0);
+        let mut groups = std::collections::BTreeMap::new();
+        let mut terms = vec![(one, self)];
+        // Sums that are shared may unfold into very many terms.
+        let mut budget = 10_000;
+        while let Some((factor, term)) = terms.pop() {
+            budget -= 1;
+            let (mut outer, mut inner, mut factors) = (factor, Vec::new(), vec![term]);
+            while let Some(part) = factors.pop() {
+                match part.as_op() {
+                    _ if part.states().is_empty() => outer = outer * part,
+                    Some((Op::Mul, [a, b, _])) if a != b && inner.len() < 16 => {
+                        factors.extend([a, b])
+                    }
+                    _ => inner.push(part),
+                }
+            }
+            inner.sort_by_key(|part| part.id);
+            match inner.iter().map(|part| part.as_op()).collect::<Vec<_>>()[..] {
+                [Some((Op::Add, [a, b, _]))] if budget > 0 => {
+                    terms.extend([(outer, a), (outer, b)])
+                }
+                _ => {
+                    let key = inner.into_iter().fold(one, |product, part| product * part);
+                    groups.entry(key.id).and_modify(|sum| *sum = *sum + outer).or_insert(outer);
+                }
+            }
+        }
+        self.graph.sum(groups.into_iter().map(|(key, sum)| sum * self.graph.at(key)))
+    }
+
     pub fn powi(self, n: u32) -> Self {
         match n {
             0 => self.graph.number(1.0),

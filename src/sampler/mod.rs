@@ -5,8 +5,10 @@
 
 pub mod bridge;
 pub mod coordinates;
+pub mod discrete;
 pub mod factor;
 pub mod stream;
+pub mod tbba;
 
 use crate::simd::{Block, CHUNK};
 

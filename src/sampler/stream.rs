@@ -4,7 +4,7 @@ use super::{Batch, Source, subkey};
 use crate::simd::{Block, Level, Simd, SimdBase, SimdFloat, f64x8, math, u64x8};
 
 /// The generators' state while it is in registers.
-pub struct Xoshiro<S: Simd>([u64x8<S>; 4]);
+struct Xoshiro<S: Simd>([u64x8<S>; 4]);
 
 impl<S: Simd> Xoshiro<S> {
     #[inline(always)]
@@ -38,6 +38,21 @@ pub struct Generator([[u64; 8]; 4]);
 impl Generator {
     pub fn new(key: u64) -> Self {
         Self(std::array::from_fn(|i| std::array::from_fn(|j| subkey(key, (8 * i + j) as u64))))
+    }
+
+    pub fn for_batch(seed: u64, batch: Batch) -> Self {
+        Self::new(subkey(subkey(seed, batch.first_replicate as u64), batch.start))
+    }
+
+    /// Fills whole chunks of `out` with numbers between 0 and 1.
+    pub fn uniforms(&mut self, out: &mut [f64]) {
+        crate::vectorize!(Level::best(), simd => {
+            let mut rng = Xoshiro::load(simd, self);
+            for vector in out.as_chunks_mut::<8>().0 {
+                *vector = math::open_unit(rng.words()).to_array();
+            }
+            *self = rng.store();
+        })
     }
 
     /// Fills whole chunks of `out` with standard normals.
@@ -78,8 +93,7 @@ impl Stream {
 
 impl Source for Stream {
     fn start(&mut self, batch: Batch, _: &mut [Block]) {
-        let replicate = subkey(self.seed, batch.first_replicate as u64);
-        self.generator = Generator::new(subkey(replicate, batch.start));
+        self.generator = Generator::for_batch(self.seed, batch);
         self.lanes = batch.lanes();
     }
 

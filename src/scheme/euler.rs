@@ -23,5 +23,5 @@ pub(super) fn advance<'g>(sde: &Sde<'g>, increments: &[Expr<'g>]) -> Vec<Expr<'g
 
 pub(super) fn step<'g>(sde: &Sde<'g>) -> Step<'g> {
     let noise = Noise { drivers: sde.drivers(), ..Noise::default() };
-    Step { next: advance(sde, &noise.increments(sde)), noise, weak_order: Some(1) }
+    Step::new(advance(sde, &noise.increments(sde)), noise, Some(1))
 }

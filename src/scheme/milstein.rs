@@ -20,5 +20,5 @@ pub(super) fn step<'g>(sde: &Sde<'g>, area: Area, terms: usize) -> Step<'g> {
             next[state] = next[state] + coefficient * sde.graph.var(Var::Step) * integral;
         }
     }
-    Step { next, noise, weak_order: Some(1) }
+    Step::new(next, noise, Some(1))
 }

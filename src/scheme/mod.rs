@@ -1,14 +1,19 @@
 //! Schemes: each turns an SDE into the graph of one step.
 
 pub mod area;
+mod boundary;
 mod euler;
+mod flow;
+mod kusuoka;
 mod milstein;
 #[cfg(test)]
 mod tests;
 
 pub use area::Area;
 
+use crate::error::{Result, refuse};
 use crate::graph::{Expr, Var};
+use crate::lie::Digit;
 use crate::sde::Sde;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,6 +24,10 @@ pub enum Scheme {
         area: Area,
         terms: Option<usize>,
     },
+    Kusuoka {
+        degree: usize,
+        gaussian: bool,
+    },
 }
 
 /// One step, from [`Var::Time`] over [`Var::Step`].
@@ -28,6 +37,8 @@ pub struct Step<'g> {
     pub noise: Noise,
     /// The order in the step of the bias; `None` if the step is exact.
     pub weak_order: Option<i32>,
+    /// Whether a path is where the step falls short of that order.
+    pub rough: Option<Expr<'g>>,
 }
 
 /// The random variables that a step reads: one per driver, then the auxiliary ones.
@@ -38,6 +49,8 @@ pub struct Noise {
     pub extra: usize,
     /// Set if the step correlates the drivers itself, by a factor triangular in this order.
     pub factor_order: Option<Vec<usize>>,
+    /// The law of all the variables, if it is discrete; otherwise they are normal.
+    pub digits: Vec<Digit>,
 }
 
 impl Noise {
@@ -102,25 +115,40 @@ impl Scheme {
         }
     }
 
+    pub fn is_discrete(self) -> bool {
+        matches!(self, Self::Kusuoka { gaussian: false, .. })
+    }
+
     /// Whether a step takes its coefficients at its start.
     pub fn is_explicit(self) -> bool {
         matches!(self, Self::Euler | Self::Milstein { .. })
     }
 
-    pub fn step<'g>(self, sde: &Sde<'g>) -> Step<'g> {
+    pub fn step<'g>(self, sde: &Sde<'g>) -> Result<Step<'g>> {
         let mut step = match self {
             Self::Euler => euler::step(sde),
             Self::Milstein { area, terms } => milstein::step(sde, area, terms.unwrap_or(1)),
+            Self::Kusuoka { degree, gaussian } => kusuoka::step(sde, degree, gaussian)?,
         };
+        if !sde.maxima.is_empty() && self.is_discrete() {
+            return refuse(
+                "a continuous maximum or barrier is drawn from a Brownian bridge, which needs \
+                 Gaussian noise; use Kusuoka(noise=\"gaussian\"), or give fixings",
+            );
+        }
         for state in (0..sde.states()).filter(|&state| sde.absorbing[state]) {
             step.next[state] = sde.graph.state(state).absorb(step.next[state]);
         }
         step.track_maxima(sde);
-        step
+        Ok(step)
     }
 }
 
 impl<'g> Step<'g> {
+    fn new(next: Vec<Expr<'g>>, noise: Noise, weak_order: Option<i32>) -> Self {
+        Self { next, noise, weak_order, rough: None }
+    }
+
     /// Draws each continuous maximum from the Brownian bridge between the ends of the step, with
     /// the variance frozen at the start. That has weak order 1.
     fn track_maxima(&mut self, sde: &Sde<'g>) {

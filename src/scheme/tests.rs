@@ -48,7 +48,7 @@ fn order(steps: [usize; 2], error: impl Fn(usize) -> f64) -> f64 {
 fn solve(problem: &Problem, scheme: Scheme, steps: usize, paths: &[[Vec<f64>; 2]]) -> Block {
     let graph = Graph::default();
     let sde = Sde::load(&graph, problem);
-    let step = scheme.for_steps(steps).step(&sde);
+    let step = scheme.for_steps(steps).step(&sde).unwrap();
     let layout = Layout { noise: step.noise.count(), states: sde.states() };
     let tape = Tape::compile(layout, &step.next.iter().copied().enumerate().collect::<Vec<_>>());
     let mut tape = tape.bind(|var| match var {
@@ -127,7 +127,10 @@ fn areas_are_sampled_only_for_noises_that_do_not_commute() {
     let equations = rows.map(|row| (1.0, zero, row));
     for (states, extra) in [(2, 0), (3, 2 * 3 + 1)] {
         let problem = examples::problem(&equations[..states], x, true);
-        assert_eq!(FOURIER.step(&Sde::load(&Graph::default(), &problem)).noise.extra, extra);
+        assert_eq!(
+            FOURIER.step(&Sde::load(&Graph::default(), &problem)).unwrap().noise.extra,
+            extra
+        );
     }
 }
 

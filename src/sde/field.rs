@@ -35,6 +35,12 @@ impl<'g> Field<'g> {
         Self::new(sum)
     }
 
+    /// The same field with each component as a sum of functions of the states, each times
+    /// something that is free of them. That is then computed once for all stages of a flow.
+    pub fn gathered(&self) -> Self {
+        Self::new(self.iter().map(|(state, part)| (state, part.gathered())))
+    }
+
     pub fn advancing_time(self) -> Self {
         Self { clocked: true, ..self }
     }

@@ -77,6 +77,12 @@ impl<'g> Sde<'g> {
         self.drift[state] + self.small_drift[state]
     }
 
+    /// Every drift, and every coefficient of a driver.
+    pub fn coefficients(&self) -> Vec<Expr<'g>> {
+        let loadings = self.diffusion.iter().flat_map(Field::iter).map(|part| part.1);
+        (0..self.states()).map(|state| self.ito_drift(state)).chain(loadings).collect()
+    }
+
     /// The correlation of two drivers.
     pub fn rho(&self, j: usize, k: usize) -> Expr<'g> {
         if j != k && self.correlated {

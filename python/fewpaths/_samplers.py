@@ -1,0 +1,46 @@
+"""Samplers: which paths are taken."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from . import _check, _core
+from ._schemes import Choice
+
+
+@dataclass(frozen=True)
+class PseudoRandom:
+    """Independent pseudo-random paths."""
+
+    def _choice(self) -> Choice:
+        return "pseudo-random", None
+
+
+@dataclass(frozen=True)
+class FullTree:
+    """Every path of a discrete noise with its probability, so there is no sampling error."""
+
+    def _choice(self) -> Choice:
+        return "tree", None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TBBA:
+    """The tree based branching algorithm of Crisan and Lyons, for a discrete noise.
+
+    Each node of the tree gets its expected number of paths, rounded up or down at random. The
+    "natural" filter branches on the steps in time order, and the "exotic" one on the end point and
+    then on midpoints. The standard error comes from independent `repeats`, which share the paths.
+    """
+
+    filter: Literal["natural", "exotic"] = "natural"
+    repeats: int = 8
+
+    def __post_init__(self) -> None:
+        _check.choice("filter", self.filter, ("natural", "exotic"))
+        _check.store(self, repeats=_check.integer("repeats", self.repeats, 1, _core.MAX_REPLICATES))
+
+    def _choice(self) -> Choice:
+        return self.filter, self.repeats
+
+
+Sampler: TypeAlias = PseudoRandom | FullTree | TBBA
