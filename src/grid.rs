@@ -21,7 +21,7 @@ impl Grid {
         let end = inputs.maturity;
         let mut dates: Vec<(f64, Option<usize>)> = (inputs.schedules.iter().enumerate())
             .flat_map(|(schedule, dates)| dates.iter().map(move |&date| (date, Some(schedule))))
-            .chain([(end, None)])
+            .chain(inputs.knots.iter().chain([&end]).map(|&time| (time, None)))
             .collect();
         dates.sort_by(|a, b| a.0.total_cmp(&b.0));
         let warp = |share: f64, power: f64| {
@@ -30,7 +30,7 @@ impl Grid {
         let (mut times, mut events) = (vec![0.0], Vec::new());
         for (date, schedule) in dates {
             let last = times[times.len() - 1];
-            // Dates that differ by rounding alone are one date.
+            // Dates that differ by rounding alone are one date, the later.
             if date - last > 1e-13 * end {
                 let [from, to] = [last, date].map(|time| warp(time / end, exponent.recip()));
                 let due = (to * steps as f64).round() as usize;
@@ -38,6 +38,8 @@ impl Grid {
                 let inner = (1..count).map(|i| from + (to - from) * i as f64 / count as f64);
                 times.extend(inner.map(|share| end * warp(share, exponent)));
                 times.push(date);
+            } else if let [_, .., last] = &mut times[..] {
+                *last = date;
             }
             events.extend(schedule.map(|schedule| (times.len() - 1, schedule)));
         }

@@ -4,6 +4,8 @@
 
 pub mod error;
 
+mod once;
+
 pub mod simd;
 
 pub mod graph;

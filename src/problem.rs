@@ -4,7 +4,7 @@
 use ndarray::ArrayView2;
 
 use crate::error::{Result, refuse};
-use crate::graph::{Expr, Id, Node, Var};
+use crate::graph::{Expr, Id, Node, Op, Var};
 
 /// An SDE with what is observed on it. Each [`Id`] is a position in `nodes`.
 #[derive(Clone, Debug, Default)]
@@ -25,6 +25,8 @@ pub struct Problem {
     pub discount: Id,
     /// Whether the underlying is known never to be negative.
     pub never_negative: bool,
+    /// Whether the underlying's mean is known to be its value without noise.
+    pub martingale: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -47,6 +49,8 @@ pub struct Inputs<'a> {
     pub maturity: f64,
     /// The dates of each schedule.
     pub schedules: Vec<Vec<f64>>,
+    /// Further times for the grid, where coefficients jump. The engine finds them.
+    pub knots: Vec<f64>,
     /// Each contract, as a sum of legs.
     pub rows: Vec<Vec<Leg>>,
     /// A bound on the error of the equations themselves, which counts as bias.
@@ -113,6 +117,19 @@ impl Kind {
         }
     }
 
+    /// The leg that is exercised exactly where this one is not.
+    pub fn opposite(self) -> Self {
+        match self {
+            Self::Call => Self::Put,
+            Self::Put => Self::Call,
+            Self::Above => Self::AtMost,
+            Self::AtMost => Self::Above,
+            Self::AtLeast => Self::Below,
+            Self::Below => Self::AtLeast,
+            Self::Forward | Self::Cash => self,
+        }
+    }
+
     /// Whether the leg pays a fixed amount where it pays at all.
     pub fn is_flat(self) -> bool {
         !matches!(self, Self::Call | Self::Put | Self::Forward)
@@ -137,6 +154,22 @@ impl Problem {
             && exists(self.underlying)
             && exists(self.discount);
         if fits { Ok(()) } else { refuse("the problem refers to a node or state that it lacks") }
+    }
+
+    /// The same SDE with nothing observed but the sum of its states, undiscounted.
+    pub fn with_sum_of_states(&self) -> Self {
+        let mut nodes = self.nodes.clone();
+        let mut push = |node| {
+            nodes.push(node);
+            nodes.len() as Id - 1
+        };
+        let discount = push(Node::Const(1f64.to_bits()));
+        let underlying = (0..self.states.len()).fold(discount, |sum, state| {
+            let state = push(Node::Var(Var::State(state)));
+            push(Node::Op(Op::Add, [sum, state, sum]))
+        });
+        let events = vec![Vec::new(); self.events.len()];
+        Self { nodes, underlying, discount, events, maxima: Vec::new(), ..self.clone() }
     }
 
     pub fn check_inputs(&self, inputs: &Inputs) -> Result<()> {

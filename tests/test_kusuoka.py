@@ -69,9 +69,9 @@ def test_weak_order_with_time_in_the_coefficients(degree, expected):
 
 @pytest.mark.parametrize("rho", [0, -0.6])
 def test_order_two_where_noises_do_not_commute(rho):
-    model = fp.SDE("dX = 0.5*X*dW1; dY = X*dW2", initial={"X": 1, "Y": 0}, correlation=rho)
-    # E[X²] = exp(t/4), and E[X Y] has the slope rho E[X²] / 2.
-    truth = (1 + rho / 2) * 4 * math.expm1(0.25)
+    model = fp.SDE("dX = 0.25*X*dW1; dY = X*dW2", initial={"X": 1, "Y": 0}, correlation=rho)
+    # E[X²] = exp(t/16), and E[X Y] has the slope rho E[X²] / 4.
+    truth = (1 + rho / 4) * 16 * math.expm1(1 / 16)
     assert order(model, fp.Payoff("Y*Y + X*Y", maturity=1), truth, (3, 5)) == pytest.approx(
         2, abs=0.1
     )

@@ -20,8 +20,8 @@ from ._models import CEV, SABR, BlackScholes, Heston
 from ._payoff import Payoff
 from ._price import price
 from ._rates import BondOption, Swaption
-from ._samplers import TBBA, FullTree, PseudoRandom
-from ._schemes import Euler, Kusuoka, Milstein
+from ._samplers import TBBA, FullTree, PseudoRandom, Sobol
+from ._schemes import Euler, Kusuoka, Milstein, NinomiyaVictoir
 from ._sde import SDE
 from ._simulate import simulate
 
@@ -56,6 +56,6 @@ __all__ = [
     "WorstOf",
     "__version__",
     "density",
-    "price",
+    "price","Sobol","NinomiyaVictoir",
     "simulate",
 ]

@@ -16,6 +16,7 @@ __all__ = [
     "price",
     "simd_level",
     "simulate",
+    "sobol_points",
 ]
 
 __version__: str
@@ -43,9 +44,8 @@ def price(
     problem: Problem,
     inputs: _Inputs,
     method: object,
-    tolerance: tuple[float, float | None, float],
-    threads: int,
-) -> tuple[list[_Row], int, int]: ...
+    options: tuple[tuple[float, float | None, float], int, int],
+) -> tuple[list[_Row], str, int, int]: ...
 def expand(
     groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int
 ) -> list[list[tuple[float, bool]] | Exception]: ...
@@ -53,6 +53,7 @@ def density(
     problem: Problem, inputs: _Inputs, order: int, at: NDArray[np.float64]
 ) -> NDArray[np.float64]: ...
 def simulate(
-    problem: Problem, inputs: _Inputs, method: object, threads: int
+    problem: Problem, inputs: _Inputs, method: object, seed: int, threads: int
 ) -> NDArray[np.float64]: ...
 def simd_level() -> str: ...
+def sobol_points(start: int, count: int, dimensions: int) -> NDArray[np.float64]: ...

@@ -21,7 +21,6 @@ class MethodSpec(NamedTuple):
     control: str | None
     romberg: bool
     grid_exponent: float
-    seed: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,7 +79,7 @@ class MonteCarlo:
             return 'the exotic filter needs a lattice, which degree 7 lacks; use filter="natural"'
         return None
 
-    def _spec(self, seed: int) -> MethodSpec:
+    def _spec(self) -> MethodSpec:
         return MethodSpec(
             self.scheme._choice(),
             self.sampler._choice(),
@@ -90,18 +89,7 @@ class MonteCarlo:
             self.control,
             self.romberg,
             self.grid_exponent,
-            seed,
         )
-
-    def _label(self) -> str:
-        names = type(self.scheme).__name__, type(self.sampler).__name__
-        return ", ".join(
-            filter(None, [*names, self.antithetic, self.control, "Romberg" * self.romberg])
-        )
-
-    def _accuracy(self, rtol: float) -> float:
-        """The relative error that a model may make in writing itself as finitely many states."""
-        return rtol / 10 if self.steps is None else min(rtol / 10, 1e-5)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,13 +105,17 @@ class Expansion:
     def __post_init__(self) -> None:
         _check.store(self, order=_check.choice("order", self.order, (1, 2)))
 
-    def _accuracy(self, rtol: float) -> float:
-        return 0
 
 
-Method: TypeAlias = MonteCarlo | Expansion
-_DEFAULT = MonteCarlo(antithetic="cav", romberg=True)
+Method: TypeAlias = MonteCarlo | Expansion | None
 
 
 def check_method(method: object) -> Method:
-    return _DEFAULT if method is None else _check.instance("method", method, get_args(Method))
+    return None if method is None else _check.instance("method", method, (MonteCarlo, Expansion))
+
+
+def model_accuracy(method: Method, rtol: float) -> float:
+    """The relative error that a model may make in writing itself as finitely many states."""
+    if isinstance(method, Expansion):
+        return 0
+    return min(rtol / 10, 1e-5) if method and method.steps else rtol / 10

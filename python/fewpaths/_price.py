@@ -6,7 +6,7 @@ import polars as pl
 
 from . import _groups, _options, _results
 from ._base import Contract, Model
-from ._methods import Method, check_method
+from ._methods import Method, check_method, model_accuracy
 
 _SCHEMA = {
     "row": pl.Int64,
@@ -28,7 +28,7 @@ _SCHEMA = {
 def price(
     model: Model,
     contracts: Contract | Iterable[Contract],
-    method: Method | None = None,
+    method: Method = None,
     *,
     rtol: float = 1e-3,
     atol: float | None = None,
@@ -50,7 +50,7 @@ def price(
     """
     model, items = _groups.check_model(model), _groups.check_contracts(contracts)
     method, options = check_method(method), _options.check(rtol, atol, max_work, seed, threads)
-    accuracy = method._accuracy(options.tolerance[0])
+    accuracy = model_accuracy(method, options.tolerance[0])
     groups = _groups.group(enumerate([model._pose(item, accuracy) for item in items]))
     records: list[tuple[object, ...]] = [()] * len(items)
     cautions: dict[str, list[int]] = {}

@@ -64,17 +64,17 @@ def run(
     if isinstance(method, Expansion):
         yield from _expand(groups, method, options)
         return
-    spec = method._spec(options.seed)
+    spec = method and method._spec()
     for group in groups:
         start = time.perf_counter()
         try:
-            rows, paths, steps = _core.price(
-                group.posed.problem(), group.inputs(), spec, options.tolerance, options.threads
+            rows, label, paths, steps = _core.price(
+                group.posed.problem(), group.inputs(), spec, options
             )
         except (ValueError, _core.NumericalError) as error:
             yield error
             continue
-        used = method._label(), paths, steps, time.perf_counter() - start
+        used = label, paths, steps, time.perf_counter() - start
         yield [
             Result(
                 value, error, noise, bias, None if error is None else met, *used, UNMET * (not met)

@@ -15,6 +15,24 @@ class PseudoRandom:
         return "pseudo-random", None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Sobol:
+    """Scrambled Sobol points, through a Brownian bridge and principal components.
+
+    The standard error comes from independent `scrambles`, which share the paths; each is rounded
+    up to a power of two. Coordinates past the 21,201st are pseudo-random.
+    """
+
+    scrambles: int = 16
+
+    def __post_init__(self) -> None:
+        scrambles = _check.integer("scrambles", self.scrambles, 1, _core.MAX_REPLICATES)
+        _check.store(self, scrambles=scrambles)
+
+    def _choice(self) -> Choice:
+        return "sobol", self.scrambles
+
+
 @dataclass(frozen=True)
 class FullTree:
     """Every path of a discrete noise with its probability, so there is no sampling error."""
@@ -43,4 +61,4 @@ class TBBA:
         return self.filter, self.repeats
 
 
-Sampler: TypeAlias = PseudoRandom | FullTree | TBBA
+Sampler: TypeAlias = PseudoRandom | Sobol | FullTree | TBBA

@@ -55,4 +55,16 @@ class Kusuoka:
         return self.noise, self.degree
 
 
-Scheme: TypeAlias = Euler | Milstein | Kusuoka
+@dataclass(frozen=True)
+class NinomiyaVictoir:
+    """Ninomiya and Victoir's splitting, of weak order 2, with the structure that the model has.
+
+    Lognormal states step exactly, commuting noises need no splitting, and a square-root variance
+    or an absorbed state keeps its mean and variance near zero.
+    """
+
+    def _choice(self) -> Choice:
+        return "ninomiya-victoir", None
+
+
+Scheme: TypeAlias = Euler | Milstein | Kusuoka | NinomiyaVictoir

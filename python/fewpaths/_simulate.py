@@ -44,8 +44,8 @@ def simulate(
     paths = _check.integer("paths", paths, 1, 2**53)
     method = MonteCarlo(scheme=scheme, steps=steps, paths=paths, antithetic=antithetic)
     posed = Posed(dynamics, Claim(Part(_dates_only, (), (), (dates,)), []), dates[-1])
-    spec, threads = method._spec(_options.check_seed(seed)), _options.check_threads(None)
-    values = _core.simulate(posed.problem(), posed.inputs([]), spec, threads)
+    seed, threads = _options.check_seed(seed), _options.check_threads(None)
+    values = _core.simulate(posed.problem(), posed.inputs([]), method._spec(), seed, threads)
     count = values.shape[1]
     columns = {"path": np.repeat(np.arange(count), len(dates)), "time": np.tile(dates, count)}
     states = {name: values[i].reshape(-1) for i, name in enumerate(dynamics.names)}

@@ -21,22 +21,23 @@ pub(super) struct MethodSpec {
     control: Option<String>,
     romberg: bool,
     grid_exponent: f64,
-    seed: u64,
 }
 
 impl MethodSpec {
-    pub fn method(&self) -> PyResult<Method> {
+    pub fn method(&self, seed: u64) -> PyResult<Method> {
         let (terms, degree) = (self.scheme.1, self.scheme.1.unwrap_or(5));
         let repeats = self.sampler.1.unwrap_or(1);
         let schemes = [
             ("euler", Scheme::Euler),
             ("discrete", Scheme::Kusuoka { degree, gaussian: false }),
             ("gaussian", Scheme::Kusuoka { degree, gaussian: true }),
+            ("ninomiya-victoir", Scheme::NinomiyaVictoir),
             ("fourier", Scheme::Milstein { area: Area::Fourier, terms }),
             ("subdivision", Scheme::Milstein { area: Area::Subdivision, terms }),
         ];
         let samplers = [
             ("pseudo-random", Sampler::PseudoRandom),
+            ("sobol", Sampler::Sobol { scrambles: repeats }),
             ("tree", Sampler::FullTree),
             ("natural", Sampler::Tbba { exotic: false, repeats }),
             ("exotic", Sampler::Tbba { exotic: true, repeats }),
@@ -53,7 +54,8 @@ impl MethodSpec {
             control: self.control.as_ref().map(|name| choose(name, &controls)).transpose()?,
             romberg: self.romberg,
             grid_exponent: self.grid_exponent,
-            seed: self.seed,
+            steered: false,
+            seed,
         })
     }
 }

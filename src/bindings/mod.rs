@@ -4,7 +4,7 @@ mod call;
 mod method;
 mod problem;
 
-use numpy::{IntoPyArray, PyArray1, PyArray3, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -17,24 +17,27 @@ use problem::{InputsSpec, Problem};
 /// A row's price, error, standard error, bias, and whether it met the tolerance.
 type Row = (f64, Option<f64>, Option<f64>, Option<f64>, bool);
 
-/// Prices one group by simulation; gives its rows, paths and steps.
+/// The tolerances and the work limit, the seed, and the threads.
+type Options = ((f64, Option<f64>, f64), u64, usize);
+
+/// Prices one group by simulation; gives its rows, and the method, paths and steps that it took.
 #[pyfunction]
 fn price(
     py: Python<'_>,
     problem: &Problem,
     inputs: InputsSpec<'_>,
-    method: MethodSpec,
-    tolerance: (f64, Option<f64>, f64),
-    threads: usize,
-) -> PyResult<(Vec<Row>, u64, usize)> {
-    let (inputs, method) = (inputs.inputs()?, method.method()?);
-    let (relative, absolute, max_work) = tolerance;
-    let tolerance = Tolerance { relative, absolute, max_work };
+    method: Option<MethodSpec>,
+    options: Options,
+) -> PyResult<(Vec<Row>, String, u64, usize)> {
+    let ((relative, absolute, max_work), seed, threads) = options;
+    let (inputs, tolerance) = (inputs.inputs()?, Tolerance { relative, absolute, max_work });
+    let method =
+        method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
     let outcome =
         detached(py, threads, |r| engine::price(&problem.0, &inputs, method, tolerance, r))?;
     let rows =
         outcome.rows.iter().map(|row| (row.price, row.error, row.std_error, row.bias, row.met));
-    Ok((rows.collect(), outcome.paths, outcome.steps))
+    Ok((rows.collect(), outcome.description, outcome.paths, outcome.steps))
 }
 
 /// Expands each group; gives its rows' prices, each with whether it admits arbitrage, or the
@@ -84,11 +87,23 @@ fn simulate<'py>(
     problem: &Problem,
     inputs: InputsSpec<'_>,
     method: MethodSpec,
+    seed: u64,
     threads: usize,
 ) -> PyResult<Bound<'py, PyArray3<f64>>> {
-    let (inputs, method) = (inputs.inputs()?, method.method()?);
+    let (inputs, method) = (inputs.inputs()?, method.method(seed)?);
     Ok(detached(py, threads, |r| engine::simulate(&problem.0, &inputs, method, r))?
         .into_pyarray(py))
+}
+
+/// Unscrambled Sobol points in their natural order, as rows.
+#[pyfunction]
+fn sobol_points(
+    py: Python<'_>,
+    start: u32,
+    count: u8,
+    dimensions: usize,
+) -> Bound<'_, PyArray2<f64>> {
+    crate::sampler::sobol::unscrambled(start, count.into(), dimensions).into_pyarray(py)
 }
 
 /// The vector instructions in use: "avx512", "avx2", "neon" or "portable".
@@ -109,5 +124,6 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(expand, module)?)?;
     module.add_function(wrap_pyfunction!(density, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
+    module.add_function(wrap_pyfunction!(sobol_points, module)?)?;
     module.add_function(wrap_pyfunction!(simd_level, module)?)
 }

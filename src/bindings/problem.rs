@@ -60,6 +60,7 @@ struct ProblemSpec {
     underlying: Id,
     discount: Id,
     never_negative: bool,
+    martingale: bool,
 }
 
 /// The shape of a problem, which keeps the programs compiled from it.
@@ -89,6 +90,7 @@ impl Problem {
             underlying: spec.underlying,
             discount: spec.discount,
             never_negative: spec.never_negative,
+            martingale: spec.martingale,
         })?))
     }
 }
@@ -116,6 +118,7 @@ impl InputsSpec<'_> {
             correlation: correlation.as_ref().map(PyReadonlyArray2::as_slice).transpose()?,
             maturity: *maturity,
             bias: *bias,
+            knots: Vec::new(),
             schedules: schedules.clone(),
             rows: rows
                 .iter()

@@ -40,19 +40,34 @@ fn remainder(earlier: Noisy, last: Noisy, fastest: f64, doubt: f64) -> f64 {
     last.size(doubt).max(earlier.size(doubt) * fastest) * ratio / (1.0 - ratio)
 }
 
-/// The bias of the finest of four grids, or of its Romberg value, from the three `changes`
-/// between them. Each change counts as `doubt` standard errors larger than it was measured.
-pub(super) fn bias(changes: [Noisy; 3], order: i32, romberg: bool, doubt: f64) -> f64 {
-    let gain = 2f64.powi(order);
-    if !romberg {
-        return 1.25 * remainder(changes[1], changes[2], gain.recip(), doubt);
+/// How the changes between grids bound the bias of the finest, or of its Romberg value.
+#[derive(Clone, Copy)]
+pub(super) struct Bias {
+    pub order: i32,
+    pub romberg: bool,
+    /// From 0 to 1: how far the bias must be taken to follow no power of the step.
+    pub roughness: f64,
+}
+
+impl Bias {
+    /// From the three changes between four grids, each taken to be `doubt` standard errors larger
+    /// than it was measured.
+    pub fn bound(self, [first, middle, last]: [Noisy; 3], doubt: f64) -> f64 {
+        let gain = 2f64.powi(self.order);
+        // The change from one Romberg value to the next.
+        let gap = |coarse: Noisy, fine: Noisy| Noisy {
+            value: (gain * fine.value - coarse.value) / (gain - 1.0),
+            noise: (gain * fine.noise).hypot(coarse.noise) / (gain - 1.0),
+        };
+        let regular = match self.romberg {
+            true => 2.25 * remainder(gap(first, middle), gap(middle, last), 0.5 / gain, doubt),
+            false => 1.25 * remainder(middle, last, gain.recip(), doubt),
+        };
+        let irregular = self.roughness * last.size(doubt).max(0.3 * middle.size(doubt));
+        // Changes that still grow say that the grids have not yet met the problem.
+        let growing = last.size(-2.0) > middle.size(2.0) && middle.size(-2.0) > first.size(2.0);
+        regular.max(irregular) * if growing { 20.0 } else { 1.0 }
     }
-    // The change from one Romberg value to the next.
-    let gap = |coarse: Noisy, fine: Noisy| Noisy {
-        value: (gain * fine.value - coarse.value) / (gain - 1.0),
-        noise: (gain * fine.noise).hypot(coarse.noise) / (gain - 1.0),
-    };
-    2.25 * remainder(gap(changes[0], changes[1]), gap(changes[1], changes[2]), 0.5 / gain, doubt)
 }
 
 #[cfg(test)]
@@ -76,7 +91,7 @@ mod tests {
             let changes = [1, 2, 3].map(|l| Noisy { value: error(l) - error(l - 1), noise: 0.0 });
             let extrapolated = error(3) + changes[2].value / (2f64.powi(order) - 1.0);
             for (romberg, truth) in [(false, error(3)), (true, extrapolated.abs())] {
-                let bound = bias(changes, order, romberg, 0.0);
+                let bound = Bias { order, romberg, roughness: 0.0 }.bound(changes, 0.0);
                 assert!(truth <= bound && bound < 5.0 * truth, "{true_order}: {bound} for {truth}");
             }
         }

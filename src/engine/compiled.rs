@@ -1,4 +1,6 @@
-//! A problem with the programs compiled from it so far.
+//! A problem with all that has been derived from it so far.
+//!
+//! Nothing here waits for a lock, since a fork may have left it held.
 
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -6,35 +8,51 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::estimator::{Program, Recipe};
-use crate::expansion::{Equations, Linearised};
+use crate::expansion::{Equations, Expanded, Linearised};
+use crate::once::fill;
 use crate::problem::{Inputs, Problem};
+use crate::sde::Facts;
 
 /// A problem forgets its programs when it has this many.
 const MAX_PROGRAMS: usize = 32;
 
 pub struct Compiled {
     pub problem: Problem,
+    facts: OnceLock<Facts>,
     programs: Mutex<FxHashMap<Recipe, Arc<Program>>>,
     equations: OnceLock<Result<Equations>>,
+    proxy: OnceLock<Box<Compiled>>,
 }
 
 impl Compiled {
     pub fn new(problem: Problem) -> Result<Self> {
         problem.check()?;
-        Ok(Self { problem, programs: Mutex::default(), equations: OnceLock::new() })
+        let (facts, programs, equations, proxy) = Default::default();
+        Ok(Self { problem, facts, programs, equations, proxy })
     }
 
-    /// The first order of the expansion, if the problem has one.
-    pub fn linearise<'a>(&'a self, inputs: &'a Inputs<'a>) -> Result<Linearised<'a>> {
-        // Built outside the cell, so that a fork cannot leave it half done.
-        if self.equations.get().is_none() {
-            let _ = self.equations.set(Equations::new(&self.problem));
-        }
-        let equations = self.equations.get().expect("it was just set").as_ref();
-        Linearised::new(equations.map_err(Clone::clone)?, &self.problem, inputs)
+    pub fn facts(&self) -> &Facts {
+        fill(&self.facts, || Facts::new(&self.problem))
     }
 
-    /// The lock is only tried, since a fork may have left it held.
+    /// Checks `inputs`, and adds the knots of the coefficients.
+    pub fn prepare<'a>(&self, inputs: &Inputs<'a>) -> Result<Inputs<'a>> {
+        self.problem.check_inputs(inputs)?;
+        Ok(Inputs { knots: self.facts().knots(inputs), ..inputs.clone() })
+    }
+
+    /// The same SDE with the sum of its states as the underlying, which can always be expanded.
+    pub fn proxy(&self) -> &Self {
+        fill::<Box<Self>>(&self.proxy, || {
+            Self::new(self.problem.with_sum_of_states()).expect("it stays well formed").into()
+        })
+    }
+
+    pub fn expand<'a>(&'a self, inputs: &'a Inputs<'a>) -> Result<Expanded<'a>> {
+        let equations = fill(&self.equations, || Equations::new(&self.problem));
+        Linearised::new(equations.as_ref().map_err(Clone::clone)?, &self.problem, inputs)?.expand()
+    }
+
     pub fn program(&self, recipe: &Recipe) -> Result<Arc<Program>> {
         if let Some(known) = self.programs.try_lock().ok().and_then(|all| all.get(recipe).cloned())
         {

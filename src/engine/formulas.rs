@@ -13,7 +13,7 @@ const BATCH: usize = 16;
 
 /// The expansion of one group's underlying.
 pub fn law(compiled: &Compiled, inputs: &Inputs, order: usize, runner: &Runner) -> Result<Law> {
-    compiled.problem.check_inputs(inputs)?;
+    let inputs = &compiled.prepare(inputs)?;
     if inputs.maturity == 0.0 {
         // Nothing is left to expand, whatever the underlying.
         let rows =
@@ -23,7 +23,7 @@ pub fn law(compiled: &Compiled, inputs: &Inputs, order: usize, runner: &Runner) 
         let (forward, discount) = (today.rows[0].price / today.rows[1].price, today.rows[1].price);
         return Ok(Law { forward, discount, deviation: 0.0, skew: 0.0, shift: 0.0 });
     }
-    Ok(compiled.linearise(inputs)?.expand()?.law.truncated(order))
+    Ok(compiled.expand(inputs)?.usable()?.law.truncated(order))
 }
 
 /// The expansion of each group. One that fails does not stop the others.

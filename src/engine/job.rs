@@ -1,16 +1,18 @@
 //! One method on one group of contracts: what all its grids share.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ndarray::Array2;
 
 use super::level::{Level, Supply};
+use super::steering::{self, Steering};
 use super::{Compiled, Method, Sampler};
 use crate::error::{Result, refuse};
 use crate::estimator::{Control, Program, Recipe, Tables, hybrid, newton};
 use crate::expansion::Expanded;
 use crate::grid::Grid;
-use crate::problem::{Inputs, Kind};
+use crate::problem::{Inputs, Kind, Leg};
 use crate::sampler::bridge::Plan;
 use crate::sampler::factor;
 use crate::sampler::tbba::Branching;
@@ -23,24 +25,44 @@ pub(super) struct Job<'a> {
     pub compiled: &'a Compiled,
     pub inputs: &'a Inputs<'a>,
     pub method: Method,
-    /// A factor of the drivers' correlation.
-    pub factor: Option<Array2<f64>>,
+    /// The rows as they are simulated, and which of the recipe's kinds each leg is.
+    pub rows: Cow<'a, [Vec<Leg>]>,
+    pub leg_tapes: Vec<usize>,
     recipe: Recipe,
     /// Levels have this program, or one that differs only in its number of terms.
     pub program: Arc<Program>,
-    /// Which of the recipe's kinds each leg is.
-    pub leg_tapes: Vec<usize>,
+    /// A factor of the correlation of the drivers that are simulated.
+    pub factor: Option<Array2<f64>>,
     expanded: Option<Expanded<'a>>,
+    pub steering: Option<Steering>,
 }
 
 impl<'a> Job<'a> {
+    /// For prepared inputs.
     pub fn new(compiled: &'a Compiled, inputs: &'a Inputs<'a>, mut method: Method) -> Result<Self> {
-        compiled.problem.check_inputs(inputs)?;
         method.check()?;
-        method.control = method.control.filter(|_| inputs.maturity > 0.0);
+        let live = inputs.maturity > 0.0;
+        method.control = method.control.filter(|_| live);
+        let expanded = match method.control {
+            Some(_) => Some(compiled.expand(inputs)?.usable()?),
+            None => {
+                (live && method.steps.is_none()).then(|| compiled.expand(inputs).ok()).flatten()
+            }
+        };
+        let mut rows = Cow::from(&inputs.rows[..]);
+        let steers = |expanded: &&Expanded| method.steered && expanded.law.deviation > 0.0;
+        let steering = expanded.as_ref().filter(steers).map(|expanded| {
+            let mean_is_known = compiled.facts().mean_is_known(inputs);
+            let mut steering =
+                Steering::new(expanded.law, compiled.problem.never_negative, mean_is_known);
+            steering.aim_at(rows.to_mut());
+            steering
+        });
+
+        let legs = rows.iter().flatten();
         let (kinds, leg_tapes): (Vec<_>, _) = match method.control {
-            Some(Control::Newton) => inputs.legs().map(|leg| leg.kind).zip(0..).unzip(),
-            _ => (Kind::ALL.into(), inputs.legs().map(|leg| leg.kind as usize).collect()),
+            Some(Control::Newton) => legs.map(|leg| leg.kind).zip(0..).unzip(),
+            _ => (Kind::ALL.into(), legs.map(|leg| leg.kind as usize).collect()),
         };
         if kinds.len() > MAX_HEDGES {
             return refuse(format!(
@@ -49,16 +71,45 @@ impl<'a> Job<'a> {
                 kinds.len()
             ));
         }
-        let expanded = method.control.map(|_| compiled.linearise(inputs)?.expand()).transpose()?;
-        let scheme = method.scheme.for_steps(method.steps.unwrap_or(1));
-        let recipe =
-            Recipe { scheme, antithetic: method.antithetic, control: method.control, kinds };
+        let Method { scheme, antithetic, control, .. } = method;
+        let scheme = scheme.for_steps(method.steps.unwrap_or(1));
+        let recipe = Recipe { scheme, antithetic, control, steered: steering.is_some(), kinds };
         let program = compiled.program(&recipe)?;
-        let factor = inputs.correlation().map(|correlation| match &program.noise.factor_order {
-            Some(order) => factor::triangular(correlation, order),
-            None => factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows())),
-        });
-        Ok(Self { compiled, inputs, method, recipe, program, factor, leg_tapes, expanded })
+        let correlation = inputs.correlation().filter(|_| program.kept.is_none());
+        let factor =
+            correlation.map(|correlation| match (&program.noise.factor_order, method.sampler) {
+                (Some(order), _) => factor::triangular(correlation, order),
+                (None, Sampler::Sobol { .. }) => factor::principal(correlation),
+                (None, _) => {
+                    factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows()))
+                }
+            });
+        Ok(Self {
+            compiled,
+            inputs,
+            method,
+            rows,
+            leg_tapes,
+            recipe,
+            program,
+            factor,
+            expanded,
+            steering,
+        })
+    }
+
+    /// The steps of the lowest grid.
+    pub fn base_steps(&self) -> usize {
+        let Method { steps, grid_exponent, scheme, .. } = self.method;
+        steps.or(self.program.weak_order.is_none().then_some(1)).unwrap_or_else(|| {
+            steering::base_steps(
+                self.compiled,
+                self.inputs,
+                self.expanded.as_ref(),
+                grid_exponent,
+                scheme.is_explicit(),
+            )
+        })
     }
 
     fn supply(&self, grid: &Grid) -> Result<Supply> {
@@ -84,17 +135,43 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// Turns the bridge's first coordinate onto the expansion's direction.
+    fn steer(&self, steering: &Steering, effects: Array2<f64>, plan: &mut Plan) -> Tables {
+        let effects = match (&self.program.kept, self.inputs.correlation(), &self.factor) {
+            (Some(kept), Some(correlation), _) => {
+                effects.dot(&correlation).select(ndarray::Axis(1), kept)
+            }
+            (Some(kept), None, _) => effects.select(ndarray::Axis(1), kept),
+            (None, _, Some(factor)) => effects.dot(factor),
+            (None, _, None) => effects,
+        };
+        let (mut steps, norm) = plan.turn(&effects);
+        if let (Some(factor), None) = (&self.factor, &self.program.noise.factor_order) {
+            steps = steps.dot(&factor.t());
+        }
+        let share = if self.program.kept.is_some() {
+            (norm / steering.aim.deviation).min(1.0)
+        } else {
+            1.0
+        };
+        Tables { constants: steering.aim.constants(share), steps, legs: Vec::new() }
+    }
+
     /// The level whose grid has `steps` steps halved `halvings` times.
     pub fn level(&self, steps: usize, halvings: u32) -> Result<Level<'_>> {
         let Method { grid_exponent, scheme, control, .. } = self.method;
         let grid = Grid::new(self.inputs, steps, grid_exponent, halvings);
-        let tables = match (control, &self.expanded) {
-            (Some(Control::Hybrid), Some(expanded)) => {
-                let loadings = expanded.first.loadings(&grid, scheme.is_explicit());
-                hybrid::tables(expanded.law, loadings, &grid.times, self.inputs)
+        let mut supply = self.supply(&grid)?;
+        let effects = |expanded| steering::effects(expanded, &grid, scheme.is_explicit());
+        let tables = match (&self.expanded, control, &self.steering, &mut supply) {
+            (Some(expanded), Some(Control::Hybrid), ..) => {
+                hybrid::tables(expanded.law, effects(expanded), self.inputs)
             }
-            (Some(Control::Newton), Some(expanded)) => {
+            (Some(expanded), Some(Control::Newton), ..) => {
                 newton::tables(expanded, &grid.times, self.inputs)
+            }
+            (Some(expanded), _, Some(steering), Supply::Bridge(plan)) => {
+                self.steer(steering, effects(expanded), plan)
             }
             _ => Tables::default(),
         };
@@ -102,6 +179,25 @@ impl<'a> Job<'a> {
             scheme if scheme == self.recipe.scheme => self.program.clone(),
             scheme => self.compiled.program(&Recipe { scheme, ..self.recipe.clone() })?,
         };
-        Ok(Level { job: self, program, supply: self.supply(&grid)?, grid, tables })
+        Ok(Level { job: self, program, supply, grid, tables })
+    }
+
+    /// What runs, in words.
+    pub fn describe(&self) -> String {
+        let (method, order) = (&self.method, self.program.weak_order);
+        let lower = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
+        let steering = self
+            .steering
+            .as_ref()
+            .map(|_| if self.program.kept.is_some() { "conditional" } else { "steered" });
+        let parts = [
+            Some(order.map_or("exact steps", |_| method.scheme.name()).into()),
+            (self.program.noise.count() > 0).then(|| method.sampler.name().into()),
+            method.antithetic.map(|kind| lower(&kind)),
+            method.control.map(|kind| lower(&kind)),
+            steering.map(String::from),
+            (method.romberg && order.is_some()).then(|| "Romberg".into()),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 }

@@ -51,7 +51,8 @@ impl Level<'_> {
         match &self.supply {
             Supply::Stream => Box::new(Stream::new(seed)),
             Supply::Bridge(plan) => {
-                Box::new(Bridge::new(plan, Coordinates { seed }, noise.drivers))
+                let sobol = self.job.method.sampler != Sampler::PseudoRandom;
+                Box::new(Bridge::new(plan, Coordinates { seed, sobol }, noise.drivers))
             }
             Supply::Discrete(tree) => Box::new(Discrete::new(
                 &noise.digits,
@@ -62,7 +63,7 @@ impl Level<'_> {
     }
 
     pub fn columns(&self) -> usize {
-        self.job.inputs.rows.len() + self.program.watched.len()
+        self.job.rows.len() + self.program.watched.len()
     }
 
     /// Roughly the nanoseconds that one sample takes.

@@ -11,8 +11,20 @@ pub const MAX_REPLICATES: usize = 4096;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sampler {
     PseudoRandom,
+    Sobol { scrambles: usize },
     FullTree,
     Tbba { exotic: bool, repeats: usize },
+}
+
+impl Sampler {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::PseudoRandom => "pseudo-random",
+            Self::Sobol { .. } => "Sobol",
+            Self::FullTree => "full tree",
+            Self::Tbba { .. } => "TBBA",
+        }
+    }
 }
 
 /// A simulation. Steps or paths that are left out are chosen to meet the tolerance.
@@ -26,6 +38,8 @@ pub struct Method {
     pub control: Option<Control>,
     pub romberg: bool,
     pub grid_exponent: f64,
+    /// Whether the expansion, where it applies, steers the sampler.
+    pub steered: bool,
     pub seed: u64,
 }
 
@@ -41,8 +55,15 @@ impl Method {
             control: None,
             romberg: false,
             grid_exponent: 1.0,
+            steered: false,
             seed: 0,
         }
+    }
+
+    /// The default method.
+    pub fn automatic(seed: u64) -> Self {
+        let sampler = Sampler::Sobol { scrambles: 16 };
+        Self { sampler, romberg: true, steered: true, seed, ..Self::plain(Scheme::NinomiyaVictoir) }
     }
 
     /// Python gives the helpful messages; this guards the engine.
@@ -57,6 +78,9 @@ impl Method {
             }
             && match self.sampler {
                 Sampler::PseudoRandom => true,
+                Sampler::Sobol { scrambles } => {
+                    !self.scheme.is_discrete() && (1..=MAX_REPLICATES).contains(&scrambles)
+                }
                 Sampler::FullTree => self.scheme.is_discrete(),
                 Sampler::Tbba { repeats, .. } => {
                     self.scheme.is_discrete() && (1..=MAX_REPLICATES).contains(&repeats)
@@ -98,4 +122,6 @@ pub struct Outcome {
     pub paths: u64,
     /// On the finest grid.
     pub steps: usize,
+    /// What ran, in words.
+    pub description: String,
 }

@@ -5,6 +5,7 @@ mod compiled;
 mod controller;
 pub mod formulas;
 mod job;
+mod ladder;
 mod level;
 mod method;
 pub mod moments;
@@ -12,6 +13,7 @@ mod paths;
 mod pool;
 mod price;
 mod risk;
+mod steering;
 mod tree;
 mod worker;
 

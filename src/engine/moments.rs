@@ -85,6 +85,8 @@ pub struct Tally {
     pub counts: Vec<f64>,
     /// Each column over all replicates.
     pub pooled: Vec<Moments>,
+    /// The sum of each column times the control, if there is one.
+    pub products: Vec<f64>,
 }
 
 impl Tally {
@@ -93,6 +95,7 @@ impl Tally {
             means: Array2::zeros((replicates, columns)),
             counts: vec![0.0; replicates],
             pooled: vec![Moments::default(); columns],
+            products: vec![0.0; columns],
         }
     }
 
@@ -110,6 +113,7 @@ impl Tally {
         for (ours, theirs) in self.pooled.iter_mut().zip(&other.pooled) {
             ours.merge(theirs);
         }
+        self.products.iter_mut().zip(&other.products).for_each(|(ours, theirs)| *ours += theirs);
     }
 }
 

@@ -23,6 +23,7 @@ pub fn simulate(
     method: Method,
     runner: &Runner,
 ) -> Result<Array3<f64>> {
+    let inputs = &compiled.prepare(inputs)?;
     let job = Job::new(compiled, inputs, method)?;
     let level = job.level(method.steps.unwrap_or(1), 0)?;
     let size = Antithetic::size(method.antithetic);

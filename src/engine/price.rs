@@ -27,11 +27,20 @@ impl Split {
         let replicates = match method.sampler {
             Sampler::PseudoRandom if single_grid && samples.is_some() => 1,
             Sampler::PseudoRandom => BATCHES,
+            Sampler::Sobol { scrambles } => scrambles as u64,
             Sampler::FullTree => return Self { replicates: 1, points: Some(1) },
             Sampler::Tbba { repeats, .. } => repeats as u64,
         };
         let replicates = replicates.min(samples.unwrap_or(u64::MAX));
-        Self { replicates: replicates as usize, points: samples.map(|n| n.div_ceil(replicates)) }
+        // Sobol's points are balanced only in powers of two.
+        let whole = |points: u64| match method.sampler {
+            Sampler::Sobol { .. } => points.next_power_of_two(),
+            _ => points,
+        };
+        Self {
+            replicates: replicates as usize,
+            points: samples.map(|n| whole(n.div_ceil(replicates))),
+        }
     }
 }
 
@@ -42,6 +51,7 @@ pub fn price(
     tolerance: Tolerance,
     runner: &Runner,
 ) -> Result<Outcome> {
+    let inputs = &compiled.prepare(inputs)?;
     let job = Job::new(compiled, inputs, method)?;
     let split = Split::new(&method);
     if inputs.maturity == 0.0 || job.program.settled {
@@ -75,6 +85,7 @@ pub(super) fn settled(job: &Job, runner: &Runner) -> Result<Outcome> {
         rows: tally.pooled[..job.inputs.rows.len()].iter().map(row).collect(),
         paths: 0,
         steps: 0,
+        description: "known today".into(),
     })
 }
 
@@ -119,5 +130,6 @@ fn fixed(
         rows: (0..job.inputs.rows.len()).map(row).collect(),
         paths: samples * Antithetic::size(job.method.antithetic) as u64,
         steps: level.grid.steps(),
+        description: job.describe(),
     })
 }

@@ -2,11 +2,11 @@
 
 use super::level::Level;
 use super::moments::{Moments, Tally};
-use crate::problem::Leg;
+use crate::problem::{Kind, Leg};
 
 /// An event that none of `n` paths has hit may still have probability `ln(100) / n`.
 const UNSEEN: f64 = 4.6;
-/// A variance that rests on fewer paths than this is not trusted.
+/// A mean or a variance that rests on fewer paths than this is not trusted.
 const FEW: f64 = 20.0;
 
 /// What one row's sample says of it.
@@ -18,42 +18,68 @@ pub(super) struct Risk {
     pub unseen: f64,
 }
 
-pub(super) fn assess(level: &Level, tally: &Tally, row: usize) -> Risk {
-    let legs = &level.job.inputs.rows[row];
-    let (value, watched) = (&tally.pooled[row], &tally.pooled[level.job.inputs.rows.len()..]);
-    let deviation = |column: &Moments| column.variance().sqrt();
-    let underlying = &watched[0];
+fn deviation(column: &Moments) -> f64 {
+    column.variance().sqrt()
+}
 
-    let mut hidden = 0.0;
-    for switch in &level.program.switches {
-        let (spread, share) = (deviation(&watched[switch.gap]), watched[switch.side].mean);
-        if spread > 0.0 && share.min(1.0 - share) * value.count < FEW {
-            hidden += watched[switch.size].mean * if switch.jumps { 1.0 } else { spread };
-        }
-    }
-    let spread = deviation(underlying).max(hidden);
+/// The size of what the underlying may do at switches that too few paths have crossed.
+fn hidden(level: &Level, watched: &[Moments]) -> f64 {
+    let sizes = level.program.switches.iter().map(|switch| {
+        let (spread, side) = (deviation(&watched[switch.gap]), watched[switch.side]);
+        let rare = spread > 0.0 && side.mean.min(1.0 - side.mean) * side.count < FEW;
+        f64::from(rare) * watched[switch.size].mean * if switch.jumps { 1.0 } else { spread }
+    });
+    sizes.sum()
+}
+
+pub(super) fn assess(level: &Level, tally: &Tally, row: usize) -> Risk {
+    let (job, legs) = (level.job, &level.job.rows[row]);
+    let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);
+    let (underlying, hidden) = (&watched[0], hidden(level, watched));
+    let spread =
+        job.steering.as_ref().map_or(deviation(underlying).max(hidden), |s| s.aim.deviation);
     let size = |leg: &Leg| leg.weight.abs() * if leg.kind.is_flat() { 1.0 } else { spread };
+    let extreme = (value.most - value.mean).max(value.mean - value.least);
+
     let mut unseen = 0.0;
     for leg in legs {
-        let crossed = underlying.least < leg.strike && leg.strike < underlying.most;
-        if leg.kind.side() != 0.0 && !crossed && spread > 0.0 {
-            unseen += size(leg);
-        } else if !leg.kind.is_flat() {
-            unseen += leg.weight.abs() * hidden;
-        }
+        let crossed = match level.program.kept {
+            // The price's own noise reaches every strike, unless there is none of it.
+            Some(_) => extreme > 0.0 || underlying.squares == 0.0,
+            None => underlying.least < leg.strike && leg.strike < underlying.most,
+        };
+        let jumps = leg.kind.is_flat() && leg.kind != Kind::Cash;
+        unseen += match &job.steering {
+            _ if leg.kind.side() != 0.0 && !crossed && spread > 0.0 => size(leg),
+            // The paths on which a digital differs from its fitted curve are few by design.
+            Some(steering) if jumps && level.program.kept.is_none() => {
+                0.5 * size(leg) * steering.aim.weight(steering.crossing(leg.strike))
+            }
+            _ if leg.kind.is_flat() => 0.0,
+            _ => leg.weight.abs() * hidden,
+        };
     }
-    let extreme = (value.most - value.mean).max(value.mean - value.least);
     if extreme > 0.0 {
-        unseen += extreme * (1.0 - value.squares / (extreme * extreme) / FEW).max(0.0);
+        let carriers = match &job.steering {
+            Some(steering) => {
+                let cash = legs.iter().filter(|leg| leg.kind == Kind::Cash).map(|leg| leg.weight);
+                (value.mean - steering.law.discount * cash.sum::<f64>()).abs().max(deviation(value))
+                    * value.count
+                    / extreme
+            }
+            None => value.squares / (extreme * extreme),
+        };
+        unseen += extreme * (1.0 - carriers / FEW).max(0.0);
     }
-    Risk { scale: legs.iter().map(size).fold(0.0, f64::max), unseen: UNSEEN * unseen / value.count }
+    let scale = job.inputs.rows[row].iter().map(size).fold(0.0, f64::max);
+    Risk { scale, unseen: UNSEEN * unseen / value.count }
 }
 
 /// The rounding error of a price over `steps` steps. An option loses digits to its strike in
 /// proportion to how often it is exercised.
 pub(super) fn rounding(legs: &[Leg], price: f64, scale: f64, steps: usize) -> f64 {
-    let exercised = if price == 0.0 { 0.0 } else { (10.0 * price.abs() / scale).min(1.0) };
+    let exercised = if price == 0.0 { 0.0 } else { (300.0 * price.abs() / scale).min(4.0) };
     let strikes =
         legs.iter().filter(|leg| !leg.kind.is_flat()).map(|leg| (leg.weight * leg.strike).abs());
-    f64::EPSILON * (16.0 + steps as f64) * (64.0 * price.abs() + exercised * strikes.sum::<f64>())
+    f64::EPSILON * (16.0 + steps as f64) * (256.0 * price.abs() + exercised * strikes.sum::<f64>())
 }

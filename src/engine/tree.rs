@@ -79,7 +79,7 @@ impl Descent<'_> {
     ) -> Result<()> {
         let (level, lanes) = (self.level, self.batch.lanes());
         if step == level.grid.steps() {
-            self.worker.settle(lanes, |column, values| {
+            self.worker.settle(lanes, |column, values, _| {
                 let [sums, squares, least, most] = &mut self.sums[column];
                 for (lane, &x) in values[..lanes].iter().enumerate() {
                     sums[lane] += probability * x;

@@ -2,7 +2,7 @@
 
 use super::{Program, switches};
 use crate::graph::{Expr, Pace, Var};
-use crate::problem::Problem;
+use crate::problem::{Problem, State};
 use crate::scheme::Step;
 use crate::sde::Sde;
 use crate::tape::{Layout, Tape};
@@ -41,13 +41,28 @@ pub(super) struct Builder<'a, 'g> {
     updates: Assignments<'g>,
     events: Vec<Assignments<'g>>,
     results: Assignments<'g>,
+    /// Whether a noise is drawn before the first step.
+    leading: bool,
+    control: Option<Expr<'g>>,
 }
 
 impl<'a, 'g> Builder<'a, 'g> {
     pub fn new(problem: &'a Problem, sde: &'a Sde<'g>, step: Step<'g>) -> Self {
         let events = vec![Vec::new(); sde.events.len()];
         let (names, offsets, start, updates, results) = Default::default();
-        Self { problem, sde, step, names, offsets, start, updates, events, results }
+        Self {
+            problem,
+            sde,
+            step,
+            names,
+            offsets,
+            start,
+            updates,
+            events,
+            results,
+            leading: false,
+            control: None,
+        }
     }
 
     /// The step's noise as the sampler supplies it.
@@ -69,16 +84,33 @@ impl<'a, 'g> Builder<'a, 'g> {
         std::array::from_fn(|index| self.constant(index))
     }
 
+    /// The noise that the sampler draws before the first step.
+    pub fn leading_noise(&mut self) -> Expr<'g> {
+        self.leading = true;
+        self.sde.graph.var(Var::Noise(self.step.noise.count()))
+    }
+
+    /// Adds a state that is set before the first step.
+    pub fn hold(&mut self, name: &str, value: Expr<'g>) -> Expr<'g> {
+        let index = self.allocate(name);
+        self.start.push((index, value));
+        value.graph.state(index)
+    }
+
     /// Adds a state that starts at 0 and is updated with each step.
     pub fn accumulator(
         &mut self,
         name: &str,
         update: impl FnOnce(Expr<'g>) -> Expr<'g>,
     ) -> Expr<'g> {
-        let (graph, index) = (self.sde.graph, self.allocate(name));
-        self.start.push((index, graph.number(0.0)));
-        self.updates.push((index, update(graph.state(index))));
-        graph.state(index)
+        let state = self.hold(name, self.sde.graph.number(0.0));
+        self.updates.push((self.names.len() - 1, update(state)));
+        state
+    }
+
+    /// Sets the control on which the rows are regressed.
+    pub fn control(&mut self, value: Expr<'g>) {
+        self.control = Some(self.result("the payoff", value));
     }
 
     /// Computes `value` once, after the last step, and gives the state that holds it.
@@ -93,7 +125,9 @@ impl<'a, 'g> Builder<'a, 'g> {
         let (sde, offset) = (self.sde, self.names.len());
         let mut path = Path { offset, noise, underlying: sde.underlying, discount: sde.discount };
         self.offsets.push(offset);
-        self.names.extend(self.problem.states.iter().map(|state| state.name.clone()));
+        let name =
+            |state| self.problem.states.get(state).map_or("the variance", |s: &State| &s.name);
+        self.names.extend((0..sde.states()).map(name).map(String::from));
         self.start.extend((offset..).zip(sde.initial.iter().copied()));
         self.updates.extend((offset..).zip(path.read(&self.step.next)));
         for (assignments, own) in self.events.iter_mut().zip(&sde.events) {
@@ -124,8 +158,15 @@ impl<'a, 'g> Builder<'a, 'g> {
             columns.push(self.accumulator("the noise", |touched| touched.max(flag)));
             columns.len() - 1
         });
+        let control = self.control.map(|control| {
+            columns.push(control);
+            columns.len() - 1
+        });
         let value = self.names.len();
-        let layout = Layout { noise: self.step.noise.count(), states: value + 1 };
+        let layout = Layout {
+            noise: self.step.noise.count() + usize::from(self.leading),
+            states: value + 1,
+        };
         let compile = |assignments: &[(usize, Expr<'g>)]| Tape::compile(layout, assignments);
         let [strike, weight] = [0, 1].map(|i| graph.var(Var::Input(i)));
         let add_leg = |i| compile(&[(value, graph.state(value) + weight * leg(i, strike))]);
@@ -142,6 +183,8 @@ impl<'a, 'g> Builder<'a, 'g> {
             watched: columns.iter().flat_map(|column| column.states()).collect(),
             switches,
             rough,
+            control,
+            kept: None,
             settled: sde.underlying.pace().max(sde.discount.pace()) < Pace::Path,
             names: self.names,
             offsets: self.offsets,

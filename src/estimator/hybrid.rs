@@ -4,7 +4,7 @@
 //! The paper exercises where the first-order term is in the money. Exercising where the quadratic
 //! is costs no more, and does far better away from the money.
 
-use ndarray::{Array2, Axis};
+use ndarray::Array2;
 
 use super::Tables;
 use super::builder::{Builder, Path};
@@ -38,11 +38,9 @@ pub(super) fn attend<'g>(
     }
 }
 
-/// Normalises `loadings` on the simulation's own grid, so that the control's mean is exact.
-pub fn tables(law: Law, mut loadings: Array2<f64>, times: &[f64], inputs: &Inputs) -> Tables {
-    for (mut row, ends) in loadings.axis_iter_mut(Axis(0)).zip(times.windows(2)) {
-        row *= (ends[1] - ends[0]).sqrt();
-    }
+/// `loadings` are the effects of the steps' normals. They are normalised on the simulation's own
+/// grid, so that the control's mean is exact.
+pub fn tables(law: Law, loadings: Array2<f64>, inputs: &Inputs) -> Tables {
     let mixed = inputs.correlation().map_or_else(|| loadings.clone(), |c| loadings.dot(&c));
     let deviation = (&mixed * &loadings).sum().max(0.0).sqrt();
     let law = Law { deviation, ..law };

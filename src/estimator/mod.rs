@@ -4,12 +4,15 @@
 //! All of it is one graph, compiled to a [`Program`].
 
 mod builder;
+mod conditional;
 pub mod hybrid;
 pub mod newton;
 mod orbit;
+mod steered;
 mod switches;
 
 pub use orbit::Antithetic;
+pub use steered::Aim;
 pub use switches::Switch;
 
 use crate::error::Result;
@@ -25,6 +28,7 @@ pub struct Recipe {
     pub scheme: Scheme,
     pub antithetic: Option<Antithetic>,
     pub control: Option<Control>,
+    pub steered: bool,
     /// The kinds of leg to compile: every leg in turn for Newton's control, which hedges each
     /// along the path, and otherwise one of each kind.
     pub kinds: Vec<Kind>,
@@ -71,6 +75,10 @@ pub struct Program {
     pub switches: Vec<Switch>,
     /// The watched column that says whether a path went where the scheme loses its order.
     pub rough: Option<usize>,
+    /// The watched column that has mean zero if the underlying's mean is known.
+    pub control: Option<usize>,
+    /// If some drivers are integrated out, the others.
+    pub kept: Option<Vec<usize>>,
     /// Whether the underlying and the discount are known today.
     pub settled: bool,
 }
@@ -79,6 +87,9 @@ impl Program {
     pub fn compile(problem: &Problem, recipe: &Recipe) -> Result<Self> {
         let graph = Graph::default();
         let sde = Sde::load(&graph, problem);
+        if recipe.steered {
+            return steered::compile(problem, &sde, recipe);
+        }
         let mut builder = builder::Builder::new(problem, &sde, recipe.scheme.step(&sde)?);
         let members = orbit::members(&mut builder, recipe.antithetic);
         let (mut attendants, mut hedges) = (Vec::new(), Vec::new());

@@ -18,6 +18,7 @@ use std::sync::OnceLock;
 
 use crate::error::{Result, refuse};
 use crate::graph::{Expr, Graph, Op, Pace, Var};
+use crate::once::fill;
 use crate::problem::Problem;
 use crate::sde::Sde;
 use crate::tape::{Layout, Tape};
@@ -67,7 +68,7 @@ pub struct Equations {
     pub(super) adjoint: Stage,
     pub(super) loadings: Tape,
     pub(super) outputs: Tape,
-    /// Built on demand, since `H` may be large and the sampler's direction does without it.
+    /// Built on demand, since `H` may be large.
     totals: OnceLock<Result<Stage>>,
 }
 
@@ -319,10 +320,7 @@ impl Equations {
     }
 
     pub(super) fn totals(&self, problem: &Problem) -> Result<&Stage> {
-        // Built outside the cell, so that a fork cannot leave it half done.
-        if self.totals.get().is_none() {
-            let _ = self.totals.set(Deriver::new(&Graph::default(), problem).totals());
-        }
-        self.totals.get().expect("it was just set").as_ref().map_err(Clone::clone)
+        let totals = fill(&self.totals, || Deriver::new(&Graph::default(), problem).totals());
+        totals.as_ref().map_err(Clone::clone)
     }
 }

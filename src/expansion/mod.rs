@@ -40,6 +40,8 @@ pub struct Expanded<'a> {
     pub first: Linearised<'a>,
     totals: Trajectory,
     pub law: Law,
+    /// The first-order variance before drivers cancel each other.
+    pub gross_variance: f64,
 }
 
 /// The expansion from a later time, near the path without noise.
@@ -107,17 +109,12 @@ impl<'a> Linearised<'a> {
             },
         )?;
         let total = |which: Total| totals.last[which as usize];
-        let mut law = Law::new(self.forward, self.discount, &totals.last);
-        if total(Total::Variance) <= 1e-13 * total(Total::GrossVariance) {
-            if total(Total::Activity) > 0.0 {
-                return refuse(
-                    "the expansion does not apply: the underlying has no noise of first order, so \
-                     there is no Gaussian term to expand around; simulate it without a control",
-                );
-            }
+        let (mut law, gross_variance) =
+            (Law::new(self.forward, self.discount, &totals.last), total(Total::GrossVariance));
+        if total(Total::Variance) <= 1e-13 * gross_variance {
             law = Law { deviation: 0.0, skew: 0.0, ..law };
         }
-        Ok(Expanded { first: self, totals, law })
+        Ok(Expanded { first: self, totals, law, gross_variance })
     }
 }
 
@@ -137,6 +134,17 @@ impl Law {
 }
 
 impl Expanded<'_> {
+    /// Fails if the underlying is random but not at first order.
+    pub fn usable(self) -> Result<Self> {
+        if self.law.deviation == 0.0 && self.totals.last[Total::Activity as usize] > 0.0 {
+            return refuse(
+                "the expansion does not apply: the underlying has no noise of first order, so \
+                 there is no Gaussian term to expand around; simulate it without a control",
+            );
+        }
+        Ok(self)
+    }
+
     pub fn at(&self, time: f64) -> Local {
         let (states, totals) = (self.first.path.at(time), self.totals.at(time));
         Local {

@@ -4,9 +4,14 @@
 //! the two see the same Brownian path without being simulated together. The tree of intervals is
 //! walked depth first, so memory grows with the logarithm of the steps.
 
+use ndarray::{Array2, ArrayViewMut1};
+
 use super::coordinates::Coordinates;
 use super::{Batch, Source};
-use crate::simd::{Block, Level};
+use crate::simd::{self, Block, Level};
+
+/// The most coordinates that a direction is spread over, unless there are more drivers.
+const TURNED: usize = 256;
 
 /// Splits an interval's normalised increment `z`, with a new normal `e`, into `cos·z + sin·e`
 /// on the left and `sin·z − cos·e` on the right.
@@ -23,6 +28,9 @@ pub struct Plan {
     splits: Vec<Split>,
     /// For each step, how many splits come before it.
     due: Vec<usize>,
+    /// A unit vector in the leading coordinates. If there is one, the paths have no part along
+    /// it, and the first coordinate is handed over to be used for that part.
+    direction: Vec<f64>,
 }
 
 impl Plan {
@@ -47,7 +55,53 @@ impl Plan {
         for (rank, (_, index)) in (1..).zip(keys) {
             splits[index].rank = rank;
         }
-        Self { splits, due }
+        Self { splits, due, direction: Vec::new() }
+    }
+
+    /// One driver's normalised increments from its coordinates, of which the missing are 0.
+    fn increments(&self, coordinates: &[f64], mut out: ArrayViewMut1<f64>) {
+        let mut stack = vec![coordinates[0]];
+        for step in 0..self.steps() {
+            for &Split { rank, cos, sin } in self.before(step) {
+                let (z, e) = (stack.pop().unwrap_or(0.0), *coordinates.get(rank).unwrap_or(&0.0));
+                stack.extend([sin * z - cos * e, cos * z + sin * e]);
+            }
+            out[step] = stack.pop().unwrap_or(0.0);
+        }
+    }
+
+    /// The inverse of [`Self::increments`], for the first `ranks` coordinates.
+    fn coordinates(&self, increments: ndarray::ArrayView1<f64>, ranks: usize) -> Vec<f64> {
+        let (mut stack, mut coordinates) = (Vec::new(), vec![0.0; ranks]);
+        for step in (0..self.steps()).rev() {
+            stack.push(increments[step]);
+            for &Split { rank, cos, sin } in self.before(step).iter().rev() {
+                let (left, right) = (stack.pop().unwrap_or(0.0), stack.pop().unwrap_or(0.0));
+                stack.push(cos * left + sin * right);
+                if rank < ranks {
+                    coordinates[rank] = sin * left - cos * right;
+                }
+            }
+        }
+        coordinates[0] = stack[0];
+        coordinates
+    }
+
+    /// Sets the direction to the leading part of `effects`, given by step and driver. Returns it
+    /// in the same form, with the length that it had.
+    pub fn turn(&mut self, effects: &Array2<f64>) -> (Array2<f64>, f64) {
+        let drivers = effects.ncols();
+        let ranks = (TURNED / drivers.max(1)).clamp(1, self.steps());
+        let mut parts: Vec<_> =
+            effects.columns().into_iter().map(|own| self.coordinates(own, ranks)).collect();
+        let length = parts.iter().flatten().map(|x| x * x).sum::<f64>().sqrt();
+        for (i, x) in parts.iter_mut().flatten().enumerate() {
+            *x = if length > 1e-150 { *x / length } else { f64::from(i == 0) };
+        }
+        self.direction = (0..ranks * drivers).map(|i| parts[i % drivers][i / drivers]).collect();
+        let mut steps = Array2::zeros(effects.dim());
+        parts.iter().zip(steps.columns_mut()).for_each(|(own, out)| self.increments(own, out));
+        (steps, length)
     }
 
     fn steps(&self) -> usize {
@@ -69,12 +123,23 @@ pub struct Bridge<'p> {
     /// The normalised increments of the intervals still to come, the next one on top.
     stack: Vec<Block>,
     depth: usize,
+    /// The leading coordinates, once turned.
+    turned: Vec<Block>,
 }
 
 impl<'p> Bridge<'p> {
     pub fn new(plan: &'p Plan, coordinates: Coordinates, drivers: usize) -> Self {
         let batch = Batch { first_replicate: 0, replicates: 0, start: 0, points: 0 };
-        Self { plan, coordinates, drivers, batch, step: 0, stack: Vec::new(), depth: 0 }
+        Self {
+            plan,
+            coordinates,
+            drivers,
+            batch,
+            step: 0,
+            stack: Vec::new(),
+            depth: 0,
+            turned: vec![Block::ZERO; plan.direction.len()],
+        }
     }
 
     /// Pushes the coordinates of one rank.
@@ -84,15 +149,40 @@ impl<'p> Bridge<'p> {
             self.stack.resize(to, Block::ZERO);
         }
         for (dimension, block) in (rank * self.drivers..).zip(&mut self.stack[from..to]) {
-            self.coordinates.normals(self.batch, dimension, block);
+            match self.turned.get(dimension) {
+                Some(turned) => *block = *turned,
+                None => self.coordinates.normals(self.batch, dimension, block),
+            }
         }
         self.depth += 1;
+    }
+
+    /// Draws the leading coordinates, and reflects the others than the first into the space
+    /// across the direction. Of the two such reflections, this is the one that moves them least.
+    fn turn(&mut self, first: &mut Block) {
+        let (direction, lanes, mut along) = (&self.plan.direction, self.batch.lanes(), Block::ZERO);
+        self.coordinates.normals(self.batch, 0, first);
+        for (dimension, block) in self.turned.iter_mut().enumerate().skip(1) {
+            self.coordinates.normals(self.batch, dimension, block);
+            simd::add_scaled(&mut along[..lanes], direction[dimension], &block[..lanes]);
+        }
+        simd::set_scaled(&mut self.turned[0][..lanes], -direction[0].signum(), &along[..lanes]);
+        for (block, part) in self.turned.iter_mut().zip(direction).skip(1) {
+            simd::add_scaled(
+                &mut block[..lanes],
+                -part / (1.0 + direction[0].abs()),
+                &along[..lanes],
+            );
+        }
     }
 }
 
 impl Source for Bridge<'_> {
-    fn start(&mut self, batch: Batch, _: &mut [Block]) {
+    fn start(&mut self, batch: Batch, noise: &mut [Block]) {
         (self.batch, self.step, self.depth) = (batch, 0, 0);
+        if let Some(first) = noise.last_mut().filter(|_| !self.turned.is_empty()) {
+            self.turn(first);
+        }
         self.push(0);
     }
 
@@ -128,7 +218,7 @@ mod tests {
     /// The Brownian increments of the second of two drivers, step by step.
     fn increments(times: &[f64], halvings: u32, start: u64) -> Vec<Vec<f64>> {
         let plan = Plan::new(times, halvings);
-        let mut bridge = Bridge::new(&plan, Coordinates { seed: 3 }, 2);
+        let mut bridge = Bridge::new(&plan, Coordinates { seed: 3, sobol: false }, 2);
         bridge.start(Batch { first_replicate: 0, replicates: 1, start, points: 256 }, &mut []);
         let step = |ends: &[f64]| {
             let mut z = [Block::ZERO; 2];

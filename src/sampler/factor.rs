@@ -22,6 +22,17 @@ pub fn triangular(correlation: ArrayView2<f64>, order: &[usize]) -> Array2<f64> 
     factor
 }
 
+/// The principal components, largest first, so that the best coordinates drive the most.
+pub fn principal(correlation: ArrayView2<f64>) -> Array2<f64> {
+    let size = correlation.nrows();
+    let eigen =
+        nalgebra::DMatrix::from_fn(size, size, |i, j| correlation[[i, j]]).symmetric_eigen();
+    let mut order: Vec<_> = (0..size).collect();
+    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+    let roots: Vec<_> = order.iter().map(|&k| eigen.eigenvalues[k].max(0.0).sqrt()).collect();
+    Array2::from_shape_fn((size, size), |(i, m)| eigen.eigenvectors[(i, order[m])] * roots[m])
+}
+
 /// `out = factor · independent`, on the first `lanes` lanes.
 pub fn correlate(factor: &Array2<f64>, independent: &[Block], out: &mut [Block], lanes: usize) {
     // Packing for the blocked product pays only from about this size.
@@ -45,7 +56,7 @@ mod tests {
     fn factors_reproduce_the_matrix_even_if_singular() {
         for rho in [0.3, 1.0, -0.25] {
             let c = Array2::from_shape_fn((5, 5), |(i, j)| if i == j { 1.0 } else { rho });
-            for factor in [triangular(c.view(), &[3, 1, 4, 0, 2])] {
+            for factor in [triangular(c.view(), &[3, 1, 4, 0, 2]), principal(c.view())] {
                 assert!((factor.dot(&factor.t()) - &c).iter().all(|error| error.abs() < 1e-12));
             }
         }

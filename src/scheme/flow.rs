@@ -6,6 +6,9 @@ use crate::sde::{Field, Sde};
 /// A Butcher tableau: the rows of the stages after the first, and last the weights.
 pub(super) type Tableau = &'static [&'static [f64]];
 
+/// The midpoint method, of order 2.
+pub(super) const SECOND: Tableau = &[&[0.5], &[0.0, 1.0]];
+
 /// Kutta's classical method, of order 4.
 pub(super) const FOURTH: Tableau =
     &[&[0.5], &[0.0, 0.5], &[0.0, 0.0, 1.0], &[1.0 / 6.0, 1.0 / 3.0, 1.0 / 3.0, 1.0 / 6.0]];
@@ -85,7 +88,7 @@ mod tests {
         let sde =
             Sde::load(&graph, &examples::problem(&[(1.0, x, vec![]), (1.0, y, vec![])], x, false));
         let field = Field::new([(0, graph.var(Var::Time) * x * x * y * h), (1, -y * h)]);
-        for (tableau, order) in [(FOURTH, 4.0), (FIFTH, 5.0), (SIXTH, 6.0)] {
+        for (tableau, order) in [(SECOND, 2.0), (FOURTH, 4.0), (FIFTH, 5.0), (SIXTH, 6.0)] {
             let end = runge_kutta(&sde, tableau, &field, &[x, y], [0.0, 1.0])[0];
             let error = |h: f64| {
                 let value = |var| if var == Var::Step { h } else { 1.0 };

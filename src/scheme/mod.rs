@@ -6,6 +6,8 @@ mod euler;
 mod flow;
 mod kusuoka;
 mod milstein;
+mod ninomiya_victoir;
+mod structured;
 #[cfg(test)]
 mod tests;
 
@@ -28,6 +30,7 @@ pub enum Scheme {
         degree: usize,
         gaussian: bool,
     },
+    NinomiyaVictoir,
 }
 
 /// One step, from [`Var::Time`] over [`Var::Step`].
@@ -115,6 +118,15 @@ impl Scheme {
         }
     }
 
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Euler => "Euler",
+            Self::Milstein { .. } => "Milstein",
+            Self::Kusuoka { .. } => "Kusuoka",
+            Self::NinomiyaVictoir => "Ninomiya–Victoir",
+        }
+    }
+
     pub fn is_discrete(self) -> bool {
         matches!(self, Self::Kusuoka { gaussian: false, .. })
     }
@@ -129,6 +141,7 @@ impl Scheme {
             Self::Euler => euler::step(sde),
             Self::Milstein { area, terms } => milstein::step(sde, area, terms.unwrap_or(1)),
             Self::Kusuoka { degree, gaussian } => kusuoka::step(sde, degree, gaussian)?,
+            Self::NinomiyaVictoir => ninomiya_victoir::step(sde),
         };
         if !sde.maxima.is_empty() && self.is_discrete() {
             return refuse(

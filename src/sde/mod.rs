@@ -3,11 +3,15 @@
 #[cfg(test)]
 #[allow(dead_code, reason = "the benchmarks use the rest")]
 pub(crate) mod examples;
+mod facts;
 mod field;
+mod structure;
 
 use std::collections::BTreeSet;
 
+pub use facts::Facts;
 pub use field::Field;
+pub use structure::{Additive, SquareRoot};
 
 use crate::graph::{Expr, Graph, Node, Var};
 use crate::problem::Problem;

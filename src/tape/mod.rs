@@ -113,6 +113,21 @@ impl Tape {
         allocate::allocate(layout, lower::lower(outputs))
     }
 
+    /// A tape that computes numbers from the parameters alone.
+    pub fn of_numbers(exprs: &[Expr]) -> Self {
+        Self::compile(
+            Layout { noise: 0, states: exprs.len() },
+            &Vec::from_iter(exprs.iter().copied().enumerate()),
+        )
+    }
+
+    /// The results of a tape made by [`Self::of_numbers`].
+    pub fn numbers(&self, value: impl Fn(Var) -> f64) -> Vec<f64> {
+        let mut registers = Vec::new();
+        self.bind(value).run_narrow(&mut registers);
+        registers[..self.layout.states].iter().map(|register| register[0]).collect()
+    }
+
     /// The number of vector instructions.
     pub fn size(&self) -> usize {
         self.code.len()

@@ -1,0 +1,141 @@
+//! The default estimator: the expansion's direction is the first coordinate `z`, and the payoff is
+//! integrated along it.
+//!
+//! Given the other coordinates, the underlying is nearly a shifted lognormal in `z`. Two copies of
+//! the path, at fixed `z`, fit that curve, and Black's formula integrates it. A third copy samples
+//! what the curve misses, so the fit adds no bias. Its `z` is drawn wide and centred on the
+//! strikes, and weighted back. Where [`conditional`](super::conditional) applies, one copy is exact.
+
+use super::builder::{Builder, Path};
+use super::conditional::condition;
+use super::{Program, Recipe};
+use crate::error::Result;
+use crate::graph::{Expr, Var};
+use crate::problem::{Kind, Problem};
+use crate::sde::Sde;
+
+/// Where and how the first coordinate is drawn.
+#[derive(Clone, Copy, Debug)]
+pub struct Aim {
+    pub centre: f64,
+    pub width: f64,
+    /// The curve is `floor + size exp(curvature z − curvature²/2)`.
+    pub curvature: f64,
+    /// The underlying's mean and deviation, by expansion.
+    pub mean: f64,
+    pub deviation: f64,
+}
+
+impl Aim {
+    /// The weight of a path drawn at `z`.
+    pub fn weight(&self, z: f64) -> f64 {
+        self.width * ((((z - self.centre) / self.width).powi(2) - z * z) / 2.0).exp()
+    }
+
+    /// The program's constants, for a direction that holds `share` of the deviation.
+    pub fn constants(&self, share: f64) -> Vec<f64> {
+        vec![self.centre * share, self.width, self.curvature, self.mean, self.deviation]
+    }
+}
+
+/// `floor + size exp(curvature Z − curvature²/2)`, rising in the standard normal `Z`.
+#[derive(Clone, Copy)]
+struct Curve<'g> {
+    floor: Expr<'g>,
+    size: Expr<'g>,
+    curvature: Expr<'g>,
+}
+
+impl<'g> Curve<'g> {
+    fn keep(self, builder: &mut Builder<'_, 'g>) -> Self {
+        let [floor, size, curvature] =
+            [self.floor, self.size, self.curvature].map(|e| builder.result("the payoff", e));
+        Self { floor, size, curvature }
+    }
+
+    fn mean_payoff(self, kind: Kind, strike: Expr<'g>) -> Expr<'g> {
+        let Self { floor, size, curvature } = self;
+        let side = kind.side();
+        if side == 0.0 {
+            return kind.payoff(floor + size - strike);
+        }
+        // Out of the curve's range, the crossing goes as far as it can on the right side.
+        let ratio = ((strike - floor) / size).max(1e-300).min(1e300);
+        let crossing = ratio.ln() / curvature + curvature * 0.5;
+        let exercised = (crossing * -side).norm_cdf();
+        if kind.is_flat() {
+            return exercised;
+        }
+        ((floor - strike) * exercised + size * ((curvature - crossing) * side).norm_cdf()) * side
+    }
+}
+
+/// Adds a copy of the SDE whose first coordinate is `z`.
+fn copy_at<'g>(builder: &mut Builder<'_, 'g>, z: Expr<'g>) -> Path<'g> {
+    let mut noise = builder.noise();
+    for (j, driver) in noise[..builder.step.noise.drivers].iter_mut().enumerate() {
+        *driver = *driver + z.graph.var(Var::Input(1 + j)) * z;
+    }
+    builder.path(noise)
+}
+
+/// The sampled first coordinate and its weight.
+fn draw<'g>(builder: &mut Builder<'_, 'g>) -> [Expr<'g>; 2] {
+    let graph = builder.sde.graph;
+    if builder.step.noise.drivers == 0 {
+        return [graph.number(0.0), graph.number(1.0)];
+    }
+    let ([centre, width], x) = (builder.constants(), builder.leading_noise());
+    let z = centre + width * x;
+    [z, width * ((x * x - z * z) * 0.5).exp()].map(|value| builder.hold("the noise", value))
+}
+
+pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> Result<Program> {
+    let conditional = condition(sde);
+    let simulated = conditional.as_ref().map_or(sde, |conditional| &conditional.sde);
+    let mut builder = Builder::new(problem, simulated, recipe.scheme.step(simulated)?);
+    let [centre, _, curvature, mean, deviation] = builder.constants();
+    let [z, weight] = draw(&mut builder);
+    let main = copy_at(&mut builder, z);
+
+    if let Some(conditional) = &conditional {
+        let [whole, variance] = main.read(&[sde.underlying, sde.graph.state(sde.states())])[..]
+        else {
+            unreachable!()
+        };
+        let size = whole - conditional.floor;
+        let sign = size.less(0.0).select(-1.0, 1.0);
+        let curvature = variance.max(1e-30).sqrt() * sign;
+        let curve =
+            Curve { floor: conditional.floor, size: size.abs().max(1e-300) * sign, curvature }
+                .keep(&mut builder);
+        builder.control(weight * (whole - mean));
+        let leg = |leg: usize, strike| {
+            weight * main.discount * curve.mean_payoff(recipe.kinds[leg], strike)
+        };
+        return Ok(Program {
+            kept: Some(conditional.kept.clone()),
+            ..builder.finish(&main, recipe.kinds.len(), leg)
+        });
+    }
+
+    let nodes = [centre - 1.0, centre + 1.0];
+    let [low, high] =
+        nodes.map(|node| copy_at(&mut builder, node).read(&[sde.underlying, sde.discount]));
+    let shape = |z: Expr<'g>| (curvature * z - curvature * curvature * 0.5).exp();
+    // Any curve keeps the estimator unbiased, so one that would fall is made flat.
+    let size =
+        (high[0] - low[0]).max(deviation * 1e-6) * (1.0 / (shape(nodes[1]) - shape(nodes[0])));
+    let floor = (high[0] + low[0]) * 0.5 - size * ((shape(nodes[0]) + shape(nodes[1])) * 0.5);
+    let curve = Curve { floor, size, curvature }.keep(&mut builder);
+    let fitted = floor + size * shape(z);
+    builder.control(floor + size - mean + weight * (main.read(&[sde.underlying])[0] - fitted));
+    let fitted = builder.result("the payoff", fitted);
+    let discount = builder.result("the discount factor", (low[1] + high[1]) * 0.5);
+    Ok(builder.finish(&main, recipe.kinds.len(), |leg, strike| {
+        let kind = recipe.kinds[leg];
+        let missed = main.discount * kind.payoff(main.underlying - strike)
+            - discount * kind.payoff(fitted - strike);
+        discount * curve.mean_payoff(kind, strike) + weight * missed
+    }))
+}

@@ -1,0 +1,134 @@
+//! What the engine may rely on, read off the graph and then evaluated for given parameters.
+
+use rustc_hash::FxHashMap;
+
+use super::Sde;
+use crate::graph::{Expr, Graph, Op, Pace, Var};
+use crate::problem::{Inputs, Problem};
+use crate::tape::Tape;
+
+pub struct Facts {
+    knots: Tape,
+    /// Gives the degree of the fastest growing noise; `None` if the drift or the underlying is
+    /// not affine.
+    growth: Option<Tape>,
+}
+
+impl<'g> Sde<'g> {
+    /// The times at which a coefficient may jump or bend, and whether those are all of them.
+    pub fn knots(&self) -> (Vec<Expr<'g>>, bool) {
+        let (graph, mut knots, mut complete) = (self.graph, Vec::new(), true);
+        for node in graph
+            .reachable(&self.coefficients())
+            .into_iter()
+            .filter(|node| node.pace() == Pace::Step)
+        {
+            let gap = match node.as_op() {
+                Some((Op::Less | Op::LessEqual | Op::Max | Op::Min, [a, b, _])) => a - b,
+                Some((Op::Abs, [a, ..])) => a,
+                _ => continue,
+            };
+            let slope = gap.partial(Var::Time);
+            complete &= slope.pace() == Pace::Fixed;
+            if slope.pace() == Pace::Fixed && !slope.is_zero() {
+                knots.push(
+                    -graph.substitute(&[gap], |var| (var == Var::Time).then(|| graph.number(0.0)))
+                        [0]
+                        / slope,
+                );
+            }
+        }
+        (knots, complete)
+    }
+
+    /// The power of the states by which `expr` can grow, as a function of the parameters.
+    fn degree(&self, expr: Expr<'g>) -> Expr<'g> {
+        let (graph, mut degrees) = (self.graph, FxHashMap::<u32, Expr>::default());
+        let unbounded = graph.number(1e6);
+        for node in graph.reachable(&[expr]) {
+            let of = |arg: Expr| degrees[&arg.id];
+            let degree = match node.as_op() {
+                _ if node.is_shared() => graph.number(0.0),
+                None => graph.number(1.0),
+                Some((Op::Less | Op::LessEqual, _)) => graph.number(0.0),
+                Some((Op::Add | Op::Sub | Op::Max | Op::Min | Op::Abs, [a, b, _])) => {
+                    of(a).max(of(b))
+                }
+                Some((Op::Select, [_, a, b])) => of(a).max(of(b)),
+                Some((Op::Mul, [a, b, _])) => of(a) + of(b),
+                Some((Op::Div, [a, b, _])) if b.is_shared() => of(a),
+                Some((Op::Sqrt, [a, ..])) => of(a) * 0.5,
+                Some((Op::Pow, [a, p, _])) if p.pace() == Pace::Fixed => {
+                    p.less(0.0).select(unbounded, of(a) * p)
+                }
+                _ => unbounded,
+            };
+            degrees.insert(node.id, degree);
+        }
+        degrees[&expr.id]
+    }
+
+    /// If the underlying's mean obeys the ODE without noise provided that the noise is a true
+    /// martingale: the degree of that noise's growth. Linear growth is enough.
+    fn growth(&self) -> Option<Expr<'g>> {
+        let graph = self.graph;
+        let affine = |expr: Expr<'g>| {
+            let nodes = graph.reachable(&[expr]);
+            nodes.iter().filter(|node| !node.is_shared()).all(|node| match node.as_op() {
+                None | Some((Op::Add | Op::Sub, _)) => true,
+                Some((Op::Mul, [a, ..]) | (Op::Div, [_, a, _])) => a.is_shared(),
+                _ => false,
+            })
+        };
+        if !affine(self.underlying) || !self.discount.is_shared() || !self.maxima.is_empty() {
+            return None;
+        }
+        if !self.events.iter().flatten().all(|event| affine(event.1)) {
+            return None;
+        }
+        let roots: Vec<_> =
+            (0..self.states()).filter_map(|state| self.square_root(state)).collect();
+        let mut degree = graph.number(0.0);
+        for state in self.influences(self.underlying) {
+            let (x, drift) = (graph.state(state), self.drift[state]);
+            let stops_anyway = || drift.quotient_free_of(x, |_| true).is_some();
+            if !affine(drift)
+                || !self.small_drift[state].is_zero()
+                || (self.absorbing[state] && !stops_anyway())
+            {
+                return None;
+            }
+            for (_, loading) in self.loadings(x) {
+                // A price whose variance is a square-root process is a martingale too.
+                let by_root = |root: &super::SquareRoot| {
+                    loading.quotient_free_of(x * graph.state(root.state).sqrt(), |_| true).is_some()
+                };
+                if !roots.iter().any(by_root) {
+                    degree = degree.max(self.degree(loading));
+                }
+            }
+        }
+        Some(degree)
+    }
+}
+
+impl Facts {
+    pub fn new(problem: &Problem) -> Self {
+        let graph = Graph::default();
+        let sde = Sde::load(&graph, problem);
+        let (knots, _) = sde.knots();
+        let growth = if problem.martingale { Some(graph.number(0.0)) } else { sde.growth() };
+        Self { knots: Tape::of_numbers(&knots), growth: growth.map(|g| Tape::of_numbers(&[g])) }
+    }
+
+    /// The times within the life at which a coefficient jumps or bends.
+    pub fn knots(&self, inputs: &Inputs) -> Vec<f64> {
+        let knots = self.knots.numbers(|var| inputs.value(var));
+        knots.into_iter().filter(|&knot| 0.0 < knot && knot < inputs.maturity).collect()
+    }
+
+    /// Whether the underlying's mean is its value without noise, and the discount is certain.
+    pub fn mean_is_known(&self, inputs: &Inputs) -> bool {
+        self.growth.as_ref().is_some_and(|tape| tape.numbers(|var| inputs.value(var))[0] <= 1.0)
+    }
+}

@@ -1,0 +1,73 @@
+//! Structure that the graph shows: states that are lognormal, Gaussian or square roots.
+
+use super::Sde;
+use crate::graph::{Expr, Pace, Var};
+
+/// `dv = (level − decay v) dt + scale √v dW`, with coefficients that all paths share.
+#[derive(Clone, Copy)]
+pub struct SquareRoot<'g> {
+    pub state: usize,
+    pub driver: usize,
+    pub level: Expr<'g>,
+    pub decay: Expr<'g>,
+    pub scale: Expr<'g>,
+}
+
+/// A state, or its logarithm, whose coefficients are free of the state itself.
+#[derive(Clone)]
+pub struct Additive<'g> {
+    pub logarithm: bool,
+    /// For a logarithm, this is still the drift of the state over the state.
+    pub drift: Expr<'g>,
+    pub loadings: Vec<(usize, Expr<'g>)>,
+}
+
+impl<'g> Expr<'g> {
+    /// `[a, b]` if this is `a + b·state`, with both free of that state.
+    pub fn affine_in(self, state: usize) -> Option<[Self; 2]> {
+        let slope = self.partial(Var::State(state)).collected();
+        let level = (self - slope * self.graph.state(state)).collected();
+        [level, slope].iter().all(|part| !part.states().contains(&state)).then_some([level, slope])
+    }
+
+    pub fn is_shared(self) -> bool {
+        self.pace() < Pace::Path
+    }
+}
+
+impl<'g> Sde<'g> {
+    pub fn additive(&self, state: usize) -> Option<Additive<'g>> {
+        let x = self.graph.state(state);
+        let over = |divisor: Expr<'g>| {
+            let quotient = |e: Expr<'g>| match divisor.as_number() {
+                Some(_) => (!e.states().contains(&state)).then_some(e),
+                None => e.quotient_free_of(divisor, |other| other == state),
+            };
+            let loadings = self.loadings(x).into_iter().map(|(j, b)| Some((j, quotient(b)?)));
+            Some(Additive {
+                logarithm: divisor == x,
+                drift: quotient(self.ito_drift(state))?,
+                loadings: loadings.collect::<Option<_>>()?,
+            })
+        };
+        (!self.absorbing[state]).then(|| over(self.graph.number(1.0))).flatten().or_else(|| over(x))
+    }
+
+    pub fn square_root(&self, state: usize) -> Option<SquareRoot<'g>> {
+        let v = self.graph.state(state);
+        let [(driver, loading)] = self.loadings(v)[..] else { return None };
+        let [level, slope] = self.ito_drift(state).affine_in(state)?;
+        let scale = loading.quotient_free_of(v.sqrt(), |_| true)?;
+        let fits =
+            level.is_shared() && slope.is_shared() && (level.is_zero() || !self.absorbing[state]);
+        fits.then_some(SquareRoot { state, driver, level, decay: -slope, scale })
+    }
+
+    /// The states that some coefficient reads.
+    pub fn read_states(&self) -> Vec<bool> {
+        let mut read = vec![false; self.states()];
+        let nodes = self.graph.reachable(&self.coefficients());
+        nodes.iter().filter_map(|node| node.as_var()?.state()).for_each(|state| read[state] = true);
+        read
+    }
+}
