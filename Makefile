@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint format bench wheel
+.PHONY: demo test lint format bench validate wheel
 
 demo: .venv/built
 	$(BIN)/python examples/demo.py
@@ -29,6 +29,10 @@ format: .venv/dev
 bench: .venv/built .venv/bench
 	cargo bench --locked
 	$(BIN)/python benches/run.py $(PARTS)
+
+# For other problems: make validate SEED=1
+validate: .venv/built
+	$(BIN)/python benches/validate.py --seed $(or $(SEED),0)
 
 wheel: .venv/dev
 	$(BIN)/maturin build --release --locked --out dist

@@ -27,6 +27,12 @@ def at_most(name: str, value: float, target: float) -> None:
     _judge(name, value, f"≤ {target:,g}", value <= target)
 
 
+def finish() -> None:
+    """Exits, with 1 if a target was missed."""
+    print(f"\n{len(misses)} missed", *misses, sep="\n  ")
+    raise SystemExit(bool(misses))
+
+
 def race(*calls: Callable[[], object], rounds: int = 9) -> list[float]:
     """The least time of each call. They take turns, so that a busy spell slows all alike."""
     times = [float("inf")] * len(calls)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import report
 
-PARTS = ("engine", "expansion", "kusuoka")
+PARTS = ("engine", "expansion", "kusuoka", "default")
 
 if __name__ == "__main__":
     # Peers run on one thread, with the best kernels that their BLAS has.
@@ -19,5 +19,4 @@ if __name__ == "__main__":
         module = importlib.import_module(f"bench_{part}")
         print(f"\n{module.__doc__}")
         module.main()
-    print(f"\n{len(report.misses)} missed", *report.misses, sep="\n  ")
-    sys.exit(bool(report.misses))
+    report.finish()

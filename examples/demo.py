@@ -51,7 +51,7 @@ cases = {
 }
 
 frame = pl.concat(
-    fp.price(model, contract, rtol=3e-3).with_columns(case=pl.lit(name), truth=truth)
+    fp.price(model, contract, rtol=1e-4).with_columns(case=pl.lit(name), truth=truth)
     for name, (model, contract, truth) in cases.items()
 ).select("case", "price", "truth", "error", "converged", "paths", "steps", "seconds")
 

@@ -2,7 +2,7 @@
 
 import fewpaths as fp
 
-GAUSSIAN_SCHEMES = [fp.Euler(), fp.Milstein(), fp.Kusuoka(noise="gaussian")]
+GAUSSIAN_SCHEMES = [fp.Euler(), fp.Milstein(), fp.Kusuoka(noise="gaussian"), fp.NinomiyaVictoir()]
 SCHEMES = [*GAUSSIAN_SCHEMES, fp.Kusuoka()]
 
 

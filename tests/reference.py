@@ -91,3 +91,25 @@ KUSUOKA_ASIAN = fp.Asian(strike=1.05, maturity=0.25)
 LEVY_AREA = fp.SDE("dX = dW1; dY = dW2; dA = (X*dW2 - Y*dW1)/2", initial=dict.fromkeys("XYA", 0))
 LEVY_CALL = fp.Payoff("max(A, 0)", maturity=1)
 LEVY_PRICE = 0.1856134363554
+AVERAGE_SQUARED = fp.Payoff("exp(0.05*t)*average(S)**2", maturity=0.25)
+
+
+def kusuoka(problem, strike):
+    if problem == "bs_asian_call":
+        return KUSUOKA_MODEL, fp.Asian(strike=strike, maturity=0.25)
+    return (
+        (LEVY_AREA, LEVY_CALL) if problem == "levy_area_call" else (KUSUOKA_MODEL, AVERAGE_SQUARED)
+    )
+
+
+GREEK_ROWS = table("cev_greeks")
+
+
+def greek_case(row):
+    model = fp.CEV(spot=row["spot"], vol=row["sigma"], beta=row["gamma"], rate=row["rate"])
+    if row["contract"] == "range_digital":
+        return model, fp.RangeDigital(
+            lower=row["strike"], upper=row["upper_strike"], maturity=row["maturity"]
+        )
+    kind = fp.European if row["contract"] == "vanilla" else fp.Asian
+    return model, kind(strike=row["strike"], maturity=row["maturity"])

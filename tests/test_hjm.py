@@ -55,7 +55,7 @@ def test_a_long_bond_on_a_bumpy_curve_with_any_decay(decay):
         "strike": 1,
     }
     truth = oracles.hull_white_bond_option(discount, sigma, decay, 2, **terms, kind="call")
-    assert_covers(one(model, fp.BondOption(maturity=2, **terms), HYBRID, rtol=3e-3), truth)
+    assert_covers(one(model, fp.BondOption(maturity=2, **terms), atol=0), truth)
 
 
 @pytest.mark.parametrize("curve", [BUMPY, "0.02 + 0.04*(u > 7.3) + 0.03*exp(-4*(u - 15)**2)"])

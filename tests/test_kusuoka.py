@@ -8,9 +8,16 @@ import pytest
 import fewpaths as fp
 import oracles
 from helpers import assert_covers, assert_near, one
-from reference import KUSUOKA_ASIAN, KUSUOKA_MODEL, LEVY_AREA, LEVY_CALL, LEVY_PRICE, table
-
-SQUARE = fp.Payoff("exp(0.05*t)*average(S)**2", maturity=0.25)
+from reference import (
+    AVERAGE_SQUARED,
+    KUSUOKA_ASIAN,
+    KUSUOKA_MODEL,
+    LEVY_AREA,
+    LEVY_CALL,
+    LEVY_PRICE,
+    kusuoka,
+    table,
+)
 
 
 def tree(steps, degree=5, **options):
@@ -35,11 +42,7 @@ def small_enough(row):
     "row", [*filter(small_enough, table("kusuoka"))], ids=lambda row: str([*row.values()][:4])
 )
 def test_table(row):
-    problem = {
-        "bs_asian_call": (KUSUOKA_MODEL, fp.Asian(strike=row["strike"] or 0, maturity=0.25)),
-        "bs_average_squared": (KUSUOKA_MODEL, SQUARE),
-        "levy_area_call": (LEVY_AREA, LEVY_CALL),
-    }[row["problem"]]
+    problem = kusuoka(row["problem"], row["strike"])
     steps, plus, _ = row["steps"].partition("+")
     result = one(*problem, tree(int(steps), romberg=bool(plus), grid_exponent=row["grid_exponent"]))
     assert result["price"] == pytest.approx(row["value"], abs=5e-7)
@@ -53,7 +56,7 @@ def order(model, contract, truth, steps, degree=5):
 
 @pytest.mark.parametrize(("degree", "expected"), [(3, 1), (5, 2), (7, 3)])
 def test_weak_order_on_a_smooth_payoff(degree, expected):
-    assert order(KUSUOKA_MODEL, SQUARE, 1.0202529526311, (4, 8), degree) == pytest.approx(
+    assert order(KUSUOKA_MODEL, AVERAGE_SQUARED, 1.0202529526311, (4, 8), degree) == pytest.approx(
         expected, abs=0.1
     )
 

@@ -1,5 +1,6 @@
 """Derivative prices by simulation, with few paths and an error bound that holds."""
 
+from ._compare import compare
 from ._contracts import (
     Asian,
     Basket,
@@ -47,15 +48,18 @@ __all__ = [
     "Kusuoka",
     "Milstein",
     "MonteCarlo",
+    "NinomiyaVictoir",
     "NumericalError",
     "Payoff",
     "PseudoRandom",
     "RangeDigital",
+    "Sobol",
     "Spread",
     "Swaption",
     "WorstOf",
     "__version__",
+    "compare",
     "density",
-    "price","Sobol","NinomiyaVictoir",
+    "price",
     "simulate",
 ]

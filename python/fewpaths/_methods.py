@@ -106,12 +106,14 @@ class Expansion:
         _check.store(self, order=_check.choice("order", self.order, (1, 2)))
 
 
-
 Method: TypeAlias = MonteCarlo | Expansion | None
 
 
 def check_method(method: object) -> Method:
-    return None if method is None else _check.instance("method", method, (MonteCarlo, Expansion))
+    if not (method is None or isinstance(method, MonteCarlo | Expansion)):
+        shown = _check.show(method)
+        raise TypeError(f"method must be fp.MonteCarlo(...), fp.Expansion() or None, got {shown}")
+    return method
 
 
 def model_accuracy(method: Method, rtol: float) -> float:

@@ -36,7 +36,7 @@ impl Noisy {
 /// term also stands in for a last one that is small only because the series is changing sign.
 fn remainder(earlier: Noisy, last: Noisy, fastest: f64, doubt: f64) -> f64 {
     let ratio = last.size(-1.0) / earlier.size(1.0).max(f64::MIN_POSITIVE);
-    let ratio = ratio.clamp(fastest, 0.72);
+    let ratio = ratio.clamp(fastest, 0.73);
     last.size(doubt).max(earlier.size(doubt) * fastest) * ratio / (1.0 - ratio)
 }
 

@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::bound::{self, Noisy};
 use super::job::Job;
-use super::ladder::{Ladder, Reading};
+use super::ladder::{Ladder, Reading, Rung};
 use super::price::Split;
-use super::{Estimate, Outcome, Runner, Sampler, Tolerance, risk};
+use super::{Estimate, Outcome, Runner, Sampler, Tolerance};
 use crate::error::Result;
 use crate::grid::MAX_STEPS;
 use crate::problem::{Kind, Leg};
@@ -26,10 +26,14 @@ struct Controller<'a> {
 
 /// A row's reading, with its bound and what the tolerance allows.
 struct Verdict {
+    row: usize,
     reading: Reading,
-    rounding: f64,
     error: f64,
     allowed: f64,
+}
+
+fn noise_only(reading: &Reading) -> Vec<Noisy> {
+    reading.changes.iter().map(|change| Noisy { value: 0.0, ..*change }).collect()
 }
 
 impl Controller<'_> {
@@ -40,71 +44,89 @@ impl Controller<'_> {
             .map_or(0.0, |(bias, &last)| bias.bound(last, doubt))
     }
 
-    /// The error bound for a given standard error, changes and allowance for unseen events.
-    fn bound(&self, noise: f64, changes: &[Noisy], unseen: f64) -> f64 {
-        bound::student((self.ladder.split.replicates - 1).max(1)) * noise
-            + unseen
-            + self.bias(changes, DOUBT)
+    /// The error bound for a given standard error, changes and allowances for unseen events.
+    fn bound(&self, noise: f64, changes: &[Noisy], unseen: &[f64]) -> f64 {
+        let ladder = &self.ladder;
+        let mut quantile = bound::student((ladder.split.replicates - 1).max(1));
+        // The errors of balanced points are skewed, the more so the fewer they are, and less if
+        // steering has thinned the tails. These factors were set by `make validate`.
+        if ladder.job.method.sampler != Sampler::PseudoRandom {
+            let skew = if ladder.job.steering.is_some() { 1.1 } else { 1.3 };
+            quantile *= skew + 8.0 / ladder.points(ladder.rungs[0].doublings()).max(8) as f64;
+        }
+        let unseen = unseen.iter().fold(0.0, |sum: f64, &part| sum.hypot(part));
+        quantile * noise + unseen + self.bias(changes, DOUBT)
     }
 
     fn judge(&self, row: usize) -> Verdict {
-        let (reading, inputs) = (self.ladder.read(row), self.ladder.job.inputs);
-        let Reading { price, foretold, risk, .. } = reading;
-        let rounding = risk::rounding(
-            &inputs.rows[row],
-            price.value,
-            risk.scale,
-            self.ladder.top().level.grid.steps(),
-        );
+        let reading = self.ladder.read(row);
         // Stopping as soon as the noise looks small would favour estimates of it that are too small.
-        let error =
-            self.bound(price.noise.max(foretold), &reading.changes, risk.unseen).max(rounding)
-                + inputs.bias;
+        let bound = self.bound(
+            reading.price.noise.max(reading.foretold),
+            &reading.changes,
+            &reading.unseen,
+        );
+        let error = bound.max(reading.rounding) + self.ladder.job.inputs.bias;
         Verdict {
-            reading,
-            rounding,
+            row,
             error,
-            allowed: self.tolerance.allowed(price.value, risk.scale),
+            allowed: self.tolerance.allowed(reading.price.value, reading.scale),
+            reading,
         }
     }
 
     /// The part of the bound that is due to noise, after doubling the points of the rungs in
     /// `doubled`, if rungs were independent.
     fn forecast(&self, reading: &Reading, doubled: Range<usize>) -> f64 {
-        let mut changes: Vec<_> =
-            reading.changes.iter().map(|change| Noisy { value: 0.0, ..*change }).collect();
-        changes[doubled.clone()].iter_mut().for_each(|change| change.noise *= FRAC_1_SQRT_2);
+        let mut changes = noise_only(reading);
+        let mut unseen = reading.unseen.clone();
+        for index in doubled {
+            changes[index].noise *= FRAC_1_SQRT_2;
+            unseen[index] /= 2.0;
+        }
         let squares =
             changes.iter().enumerate().map(|(i, c)| (self.ladder.weight(i) * c.noise).powi(2));
-        let unseen = reading.risk.unseen * if doubled.contains(&0) { 0.5 } else { 1.0 };
-        self.bound(squares.sum::<f64>().sqrt(), &changes, unseen)
+        self.bound(squares.sum::<f64>().sqrt(), &changes, &unseen)
     }
 
     /// The rungs to double next, for the most gain on `reading` per unit of work, and that work.
     fn best_doubling(&self, reading: &Reading) -> (Range<usize>, f64) {
-        let (rungs, now) = (&self.ladder.rungs, self.forecast(reading, 0..0));
+        // Where the rungs' errors cancel, doubling only some of them gains less than it seems to.
+        let actual = self.bound(reading.price.noise, &noise_only(reading), &reading.unseen);
+        let (rungs, now) = (&self.ladder.rungs, self.forecast(reading, 0..0).min(actual));
+        let work = |range: Range<usize>| -> f64 {
+            let of = |rung: &Rung| {
+                self.ladder.work(self.ladder.points(rung.doublings()), rung.level.grid.steps())
+            };
+            rungs[range].iter().map(of).sum()
+        };
         // A rung never has more points than the one below it.
         let choices = rungs.iter().enumerate().map(|(last, rung)| {
             let first = rungs
                 .iter()
                 .position(|other| other.doublings() == rung.doublings())
                 .unwrap_or(last);
-            let steps = rungs[first..=last].iter().map(|rung| rung.level.grid.steps()).sum();
-            let work = self.ladder.work(self.ladder.points(rung.doublings()), steps);
-            ((now - self.forecast(reading, first..last + 1)) / work, first..last + 1, work)
+            (now - self.forecast(reading, first..last + 1), first..last + 1)
         });
+        let choices = choices.chain([(actual * (1.0 - FRAC_1_SQRT_2), 0..rungs.len())]);
+        let choices =
+            choices.map(|(gain, range)| (gain / work(range.clone()), range.clone(), work(range)));
         let (_, rungs, work) = choices.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a rung");
         (rungs, work)
     }
 
     /// Does the next piece of work for a row, unless none that is allowed would help.
-    fn improve(&mut self, Verdict { reading, rounding, error, allowed }: &Verdict) -> Result<bool> {
+    fn improve(&mut self, Verdict { row, reading, error, allowed }: &Verdict) -> Result<bool> {
+        if let Some(wild) = self.ladder.wild_rung(*row) {
+            self.ladder.drop_below(wild + 1);
+            return Ok(true);
+        }
         let (ladder, job) = (&self.ladder, self.ladder.job);
         let (left, steps) =
             (self.tolerance.max_work - ladder.spent, 2 * ladder.top().level.grid.steps());
         // Out of reach of the tolerance, steps are added only while bias is the larger part.
-        let biased =
-            self.bias(&reading.changes, PROOF) > (0.3 * allowed).max(0.2 * error).max(*rounding);
+        let biased = self.bias(&reading.changes, PROOF)
+            > (0.3 * allowed).max(0.2 * error).max(reading.rounding);
         let only_steps_help = job.method.sampler == Sampler::FullTree;
         if (biased || only_steps_help)
             && steps <= MAX_STEPS
@@ -116,7 +138,7 @@ impl Controller<'_> {
         if biased
             || ladder.split.points.is_some()
             || work > left
-            || *error <= rounding + 1.1 * job.inputs.bias
+            || *error <= reading.rounding + 1.1 * job.inputs.bias
         {
             return Ok(false);
         }
@@ -128,13 +150,13 @@ impl Controller<'_> {
         Ok(true)
     }
 
-    fn estimate(&self, row: usize, Verdict { reading, error, allowed, .. }: &Verdict) -> Estimate {
+    fn estimate(&self, Verdict { row, reading, error, allowed }: &Verdict) -> Estimate {
         let job = self.ladder.job;
         let measured = self.ladder.split.replicates > 1 || job.method.sampler == Sampler::FullTree;
         let bounded = measured && job.method.steps.is_none();
         let pays = |leg: &Leg| leg.weight >= 0.0 && leg.kind != Kind::Forward;
         let least =
-            if bounded && job.inputs.rows[row].iter().all(pays) { 0.0 } else { f64::NEG_INFINITY };
+            if bounded && job.inputs.rows[*row].iter().all(pays) { 0.0 } else { f64::NEG_INFINITY };
         Estimate {
             price: reading.price.value.max(least),
             error: bounded.then_some(*error),
@@ -173,11 +195,7 @@ pub(super) fn run(
             .try_fold(false, |done, verdict| Ok(done || controller.improve(verdict)?))?
         {
             return Ok(Outcome {
-                rows: verdicts
-                    .iter()
-                    .enumerate()
-                    .map(|(row, verdict)| controller.estimate(row, verdict))
-                    .collect(),
+                rows: verdicts.iter().map(|verdict| controller.estimate(verdict)).collect(),
                 paths: controller.ladder.paths(),
                 steps: controller.ladder.top().level.grid.steps(),
                 description: job.describe(),

@@ -10,7 +10,7 @@ use super::job::Job;
 use super::level::Level;
 use super::moments::{Moments, Tally};
 use super::price::Split;
-use super::{Runner, Sampler, risk};
+use super::{Runner, Sampler, regression, risk};
 use crate::error::{Error, Result};
 use crate::estimator::Antithetic;
 
@@ -49,7 +49,10 @@ pub(super) struct Reading {
     pub foretold: f64,
     /// Each rung's change from the one below.
     pub changes: Vec<Noisy>,
-    pub risk: risk::Risk,
+    /// Each rung's allowance for events that it has too few of.
+    pub unseen: Vec<f64>,
+    pub scale: f64,
+    pub rounding: f64,
 }
 
 fn noisy(values: &[f64]) -> Noisy {
@@ -133,7 +136,7 @@ impl<'a> Ladder<'a> {
 
     pub fn add_rung(&mut self) -> Result<()> {
         let level = self.job.level(self.base.0, self.base.1 + self.rungs.len() as u32)?;
-        let tally = Tally::new(self.split.replicates, level.columns());
+        let tally = level.tally(self.split.replicates);
         self.rungs.push(Rung { level, tally, history: Vec::new() });
         self.grow(self.rungs.len() - 1).map(drop)
     }
@@ -148,18 +151,20 @@ impl<'a> Ladder<'a> {
         order.map_or(1.0, |order| (1.0 - 0.5f64.powi(order)).recip())
     }
 
-    /// The column of the control, and its coefficient by regression over the paths of all rungs.
-    fn control(&self, row: usize) -> Option<(usize, f64)> {
-        let steering = self.job.steering.as_ref().filter(|steering| steering.has_control())?;
-        let column = self.job.rows.len() + self.job.program.control?;
-        let (mut covariance, mut variance) = (0.0, 0.0);
-        for Tally { pooled, products, .. } in self.rungs.iter().map(|rung| &rung.tally) {
-            covariance +=
-                products[row] / pooled[row].count - pooled[row].mean * pooled[column].mean;
-            variance += pooled[column].variance();
+    /// The column of each control with its coefficient.
+    fn controls(&self, row: usize) -> Vec<(usize, f64)> {
+        let columns: Vec<_> =
+            self.job.program.controls.iter().map(|k| self.job.rows.len() + k).collect();
+        // Far from the centre the weights are too uneven for a control's mean to be seen.
+        if self.job.steering.as_ref().is_none_or(|steering| steering.aim.centre.abs() > 2.0) {
+            return Vec::new();
         }
-        let informative = variance > (1e-7 * steering.aim.deviation).powi(2);
-        informative.then(|| (column, covariance / variance))
+        let slopes = regression::slopes(
+            self.rungs.iter().rev().take(3).map(|rung| &rung.tally),
+            row,
+            &columns,
+        );
+        columns.into_iter().zip(slopes).collect()
     }
 
     /// A rung's change from the one below, in each replicate, after `doublings`.
@@ -168,12 +173,15 @@ impl<'a> Ladder<'a> {
         index: usize,
         doublings: usize,
         row: usize,
-        control: Option<(usize, f64)>,
+        controls: &[(usize, f64)],
     ) -> impl Iterator<Item = f64> {
         let value = move |index: usize, replicate: usize| {
             let means = &self.rungs[index].history[doublings];
             means[[replicate, row]]
-                - control.map_or(0.0, |(column, slope)| slope * means[[replicate, column]])
+                - controls
+                    .iter()
+                    .map(|&(column, slope)| slope * means[[replicate, column]])
+                    .sum::<f64>()
         };
         (0..self.split.replicates).map(move |r| {
             value(index, r) - index.checked_sub(1).map_or(0.0, |below| value(below, r))
@@ -181,21 +189,54 @@ impl<'a> Ladder<'a> {
     }
 
     pub fn read(&self, row: usize) -> Reading {
-        let control = self.control(row);
+        let controls = &self.controls(row);
         let (mut prices, mut changes) =
             ([(); 2].map(|()| vec![0.0; self.split.replicates]), Vec::new());
         for (index, rung) in self.rungs.iter().enumerate() {
-            let change: Vec<_> = self.change(index, rung.doublings(), row, control).collect();
-            let before = self.change(index, rung.doublings().saturating_sub(1), row, control);
+            let change: Vec<_> = self.change(index, rung.doublings(), row, controls).collect();
+            let before = self.change(index, rung.doublings().saturating_sub(1), row, controls);
             for (replicate, (now, before)) in change.iter().zip(before).enumerate() {
                 prices[0][replicate] += self.weight(index) * now;
                 prices[1][replicate] += self.weight(index) * before;
             }
             changes.push(noisy(&change));
         }
-        let [low, top] =
-            [&self.rungs[0], self.top()].map(|rung| risk::assess(&rung.level, &rung.tally, row));
-        let risk = risk::Risk { scale: low.scale.max(top.scale), ..low };
-        Reading { price: noisy(&prices[0]), foretold: noisy(&prices[1]).noise / 2.0, changes, risk }
+        let assess =
+            |(index, rung): (usize, &Rung)| risk::assess(&rung.level, &rung.tally, row, index > 0);
+        let (risks, price): (Vec<_>, _) =
+            (self.rungs.iter().enumerate().map(assess).collect(), noisy(&prices[0]));
+        let (low, top) = (risks[0], risks[risks.len() - 1]);
+        // Exact expectations telescope, so only the finest tree can miss anything.
+        let counted =
+            if self.job.method.sampler == Sampler::FullTree { risks.len() - 1 } else { 0 };
+        Reading {
+            price,
+            foretold: noisy(&prices[1]).noise / 2.0,
+            changes,
+            unseen: risks
+                .iter()
+                .enumerate()
+                .map(|(index, risk)| risk.unseen * f64::from(index >= counted))
+                .collect(),
+            scale: if top.scale > 0.0 { top.scale } else { low.scale },
+            rounding: top.rounding(
+                &self.job.inputs.rows[row],
+                price.value,
+                self.top().level.grid.steps(),
+            ),
+        }
+    }
+
+    /// The highest rung whose paths vary far more than the next one's, as when its steps are too
+    /// long to be stable.
+    pub fn wild_rung(&self, row: usize) -> Option<usize> {
+        let variance = |rung: &Rung| rung.tally.pooled[row].variance();
+        let wild = |pair: &[Rung]| {
+            variance(&pair[1]) > 0.0 && variance(&pair[0]) > 30.0 * variance(&pair[1])
+        };
+        self.rungs
+            .windows(2)
+            .rposition(wild)
+            .filter(|_| self.bias().is_some() && self.top().level.grid.steps() < STABLE_STEPS)
     }
 }

@@ -66,6 +66,10 @@ impl Level<'_> {
         self.job.rows.len() + self.program.watched.len()
     }
 
+    pub fn tally(&self, replicates: usize) -> Tally {
+        Tally::new(replicates, self.columns(), self.program.controls.len())
+    }
+
     /// Roughly the nanoseconds that one sample takes.
     pub fn cost(&self) -> f64 {
         let step = 0.4 * self.program.step.size() as f64 + 2.0 * self.program.noise.count() as f64;
@@ -76,9 +80,7 @@ impl Level<'_> {
     pub fn run(&self, mut points: Range<u64>, tally: &mut Tally, runner: &Runner) -> Result<()> {
         match self.job.method.sampler {
             Sampler::FullTree => return tree::run(self, runner).map(|whole| *tally = whole),
-            Sampler::Tbba { .. } => {
-                (points.start, *tally) = (0, Tally::new(tally.counts.len(), self.columns()))
-            }
+            Sampler::Tbba { .. } => (points.start, *tally) = (0, self.tally(tally.counts.len())),
             _ => {}
         }
         let (replicates, count) = (tally.counts.len(), points.end - points.start);
@@ -91,7 +93,7 @@ impl Level<'_> {
             let first_replicate = (task % groups) as usize * together;
             let replicates = together.min(replicates - first_replicate);
             let from = points.start + task / groups * span;
-            let mut own = Tally::new(replicates, self.columns());
+            let mut own = self.tally(replicates);
             for start in (from..points.end.min(from + span)).step_by(LANES) {
                 let points = (points.end - start).min(LANES as u64) as usize;
                 let batch = Batch { first_replicate, replicates, start, points };

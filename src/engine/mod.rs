@@ -12,6 +12,7 @@ pub mod moments;
 mod paths;
 mod pool;
 mod price;
+mod regression;
 mod risk;
 mod steering;
 mod tree;

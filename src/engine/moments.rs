@@ -85,17 +85,17 @@ pub struct Tally {
     pub counts: Vec<f64>,
     /// Each column over all replicates.
     pub pooled: Vec<Moments>,
-    /// The sum of each column times the control, if there is one.
-    pub products: Vec<f64>,
+    /// The sum of each column times each control.
+    pub products: Array2<f64>,
 }
 
 impl Tally {
-    pub fn new(replicates: usize, columns: usize) -> Self {
+    pub fn new(replicates: usize, columns: usize, controls: usize) -> Self {
         Self {
             means: Array2::zeros((replicates, columns)),
             counts: vec![0.0; replicates],
             pooled: vec![Moments::default(); columns],
-            products: vec![0.0; columns],
+            products: Array2::zeros((columns, controls)),
         }
     }
 
@@ -113,7 +113,7 @@ impl Tally {
         for (ours, theirs) in self.pooled.iter_mut().zip(&other.pooled) {
             ours.merge(theirs);
         }
-        self.products.iter_mut().zip(&other.products).for_each(|(ours, theirs)| *ours += theirs);
+        self.products += &other.products;
     }
 }
 

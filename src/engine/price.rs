@@ -2,7 +2,7 @@
 
 use super::job::Job;
 use super::level::Level;
-use super::moments::{Moments, Tally};
+use super::moments::Moments;
 use super::{Compiled, Estimate, Method, Outcome, Runner, Sampler, Tolerance, controller};
 use crate::error::Result;
 use crate::estimator::Antithetic;
@@ -71,7 +71,7 @@ pub(super) fn settled(job: &Job, runner: &Runner) -> Result<Outcome> {
         Method { steps: Some(1), ..Method::plain(Scheme::Euler) },
     )?;
     let level = plain.level(1, 0)?;
-    let mut tally = Tally::new(1, level.columns());
+    let mut tally = level.tally(1);
     level.run(0..1, &mut tally, runner)?;
     let zero = Some(0.0);
     let row = |m: &Moments| Estimate {
@@ -98,7 +98,7 @@ fn fixed(
 ) -> Result<Outcome> {
     let order = job.program.weak_order.filter(|_| job.method.romberg);
     let run = |level: &Level| {
-        let mut tally = Tally::new(replicates, level.columns());
+        let mut tally = level.tally(replicates);
         level.run(0..points, &mut tally, runner).map(|()| tally)
     };
     // The finer grid goes first, so that one that is too large is refused at once.

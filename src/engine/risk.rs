@@ -16,6 +16,8 @@ pub(super) struct Risk {
     pub scale: f64,
     /// How far off the mean may be through events that the sample has too few of.
     pub unseen: f64,
+    /// The size of the underlying, which sets the rounding.
+    magnitude: f64,
 }
 
 fn deviation(column: &Moments) -> f64 {
@@ -23,19 +25,21 @@ fn deviation(column: &Moments) -> f64 {
 }
 
 /// The size of what the underlying may do at switches that too few paths have crossed.
-fn hidden(level: &Level, watched: &[Moments]) -> f64 {
+fn hidden(level: &Level, watched: &[Moments], change: bool) -> f64 {
     let sizes = level.program.switches.iter().map(|switch| {
         let (spread, side) = (deviation(&watched[switch.gap]), watched[switch.side]);
-        let rare = spread > 0.0 && side.mean.min(1.0 - side.mean) * side.count < FEW;
+        let rare = spread > 0.0
+            && ((change && switch.jumps) || side.mean.min(1.0 - side.mean) * side.count < FEW);
         f64::from(rare) * watched[switch.size].mean * if switch.jumps { 1.0 } else { spread }
     });
     sizes.sum()
 }
 
-pub(super) fn assess(level: &Level, tally: &Tally, row: usize) -> Risk {
+/// For a `change` between grids, jumps count as rare: few paths fall on either side of one.
+pub(super) fn assess(level: &Level, tally: &Tally, row: usize, change: bool) -> Risk {
     let (job, legs) = (level.job, &level.job.rows[row]);
     let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);
-    let (underlying, hidden) = (&watched[0], hidden(level, watched));
+    let (underlying, hidden) = (&watched[0], hidden(level, watched, change));
     let spread =
         job.steering.as_ref().map_or(deviation(underlying).max(hidden), |s| s.aim.deviation);
     let size = |leg: &Leg| leg.weight.abs() * if leg.kind.is_flat() { 1.0 } else { spread };
@@ -55,6 +59,7 @@ pub(super) fn assess(level: &Level, tally: &Tally, row: usize) -> Risk {
             Some(steering) if jumps && level.program.kept.is_none() => {
                 0.5 * size(leg) * steering.aim.weight(steering.crossing(leg.strike))
             }
+            None if jumps && change && spread > 0.0 => 0.5 * size(leg),
             _ if leg.kind.is_flat() => 0.0,
             _ => leg.weight.abs() * hidden,
         };
@@ -72,14 +77,22 @@ pub(super) fn assess(level: &Level, tally: &Tally, row: usize) -> Risk {
         unseen += extreme * (1.0 - carriers / FEW).max(0.0);
     }
     let scale = job.inputs.rows[row].iter().map(size).fold(0.0, f64::max);
-    Risk { scale, unseen: UNSEEN * unseen / value.count }
+    let magnitude = job.steering.as_ref().map_or(underlying.mean, |s| s.aim.mean).abs() + spread;
+    Risk { scale, magnitude, unseen: UNSEEN * unseen / value.count }
 }
 
-/// The rounding error of a price over `steps` steps. An option loses digits to its strike in
-/// proportion to how often it is exercised.
-pub(super) fn rounding(legs: &[Leg], price: f64, scale: f64, steps: usize) -> f64 {
-    let exercised = if price == 0.0 { 0.0 } else { (300.0 * price.abs() / scale).min(4.0) };
-    let strikes =
-        legs.iter().filter(|leg| !leg.kind.is_flat()).map(|leg| (leg.weight * leg.strike).abs());
-    f64::EPSILON * (16.0 + steps as f64) * (256.0 * price.abs() + exercised * strikes.sum::<f64>())
+impl Risk {
+    /// The rounding error of a price over `steps` steps. An option loses digits to its strike in
+    /// proportion to how often it is exercised.
+    pub fn rounding(&self, legs: &[Leg], price: f64, steps: usize) -> f64 {
+        let exercised =
+            if price == 0.0 { 0.0 } else { (300.0 * price.abs() / self.scale).min(4.0) };
+        let sizes = legs
+            .iter()
+            .filter(|leg| !leg.kind.is_flat())
+            .map(|leg| leg.weight.abs() * self.magnitude);
+        f64::EPSILON
+            * (16.0 + steps as f64)
+            * (256.0 * price.abs() + exercised * sizes.sum::<f64>())
+    }
 }

@@ -10,7 +10,7 @@ use crate::problem::{Inputs, Kind, Leg};
 
 /// The first coordinate is drawn this much wider than a normal, so that the weighted integrand
 /// dies away at both ends and Sobol's points integrate it at their best rate.
-const WIDTH: f64 = 1.3;
+const WIDTH: f64 = 1.2;
 /// Beyond this many deviations a probability is no longer a floating-point number.
 const FARTHEST: f64 = 36.0;
 /// The most steps that the lowest grid is given.
@@ -27,7 +27,16 @@ impl Steering {
     pub fn new(law: Law, never_negative: bool, mean_is_known: bool) -> Self {
         let curvature = (2.0 * law.skew).abs().clamp(1e-3, 3.0).copysign(law.skew);
         let mean = law.forward + if mean_is_known { 0.0 } else { law.shift };
-        let aim = Aim { centre: 0.0, width: WIDTH, curvature, mean, deviation: law.deviation };
+        // A control needs a tail that the sample covers.
+        let controlled = mean_is_known && curvature < 0.7 && (never_negative || curvature > -0.7);
+        let aim = Aim {
+            controlled,
+            centre: 0.0,
+            width: WIDTH,
+            curvature,
+            mean,
+            deviation: law.deviation,
+        };
         Self { aim, law, never_negative, mean_is_known }
     }
 
@@ -48,13 +57,6 @@ impl Steering {
             if bend > 0.0 { bend.ln_1p() / self.aim.curvature } else { z }
         };
         (z + curvature / 2.0).clamp(-FARTHEST, FARTHEST)
-    }
-
-    /// Whether the underlying, less its mean, may serve as a control. Its tail must be one that
-    /// the sample covers.
-    pub fn has_control(&self) -> bool {
-        let light = self.aim.curvature < 0.7 && (self.never_negative || self.aim.curvature > -0.7);
-        self.mean_is_known && light && self.aim.centre.abs() < 2.0
     }
 
     /// `leg` as cash and the leg that is out of the money, where parity is exact. That leaves

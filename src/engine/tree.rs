@@ -176,7 +176,7 @@ pub(super) fn run(level: &Level, runner: &Runner) -> Result<Tally> {
             .run(depth, false, runner)
             .or_else(|_| Descent { batch: block(task), ..scratch() }.run(depth, true, runner))
     };
-    let (mut tally, tasks) = (Tally::new(1, level.columns()), prefixes.div_ceil(LANES as u64));
+    let (mut tally, tasks) = (level.tally(1), prefixes.div_ceil(LANES as u64));
     let merge = |columns: Vec<Moments>| {
         tally.pooled.iter_mut().zip(&columns).for_each(|(all, part)| all.merge(part))
     };

@@ -108,11 +108,10 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 
-    /// Computes the results at maturity, and gives `take` each column and the control.
-    pub fn settle(&mut self, lanes: usize, mut take: impl FnMut(usize, &Block, Option<&Block>)) {
+    /// Computes the results at maturity, and gives `take` the values of each column.
+    pub fn settle(&mut self, lanes: usize, mut take: impl FnMut(usize, &Block, &Frame)) {
         let (level, program) = (self.level, &*self.level.program);
         let (time, rows) = (level.job.inputs.maturity, &level.job.rows);
-        let control = program.control.map(|column| program.watched[column]);
         self.finish.run(&mut self.frame, Clock { time, ..Clock::default() }, lanes);
         let mut numbers = level.job.leg_tapes.iter().enumerate();
         for (column, legs) in rows.iter().enumerate() {
@@ -123,33 +122,32 @@ impl<'a> Worker<'a> {
                 let clock = Clock { time, step: 0.0, inputs: &[leg.strike, leg.weight, a, b] };
                 self.legs[kind].get_or_insert_with(bind).run(&mut self.frame, clock, lanes);
             }
-            take(
-                column,
-                &self.frame.states()[program.value],
-                control.map(|c| &self.frame.states()[c]),
-            );
+            take(column, &self.frame.states()[program.value], &self.frame);
         }
         for (column, &state) in (rows.len()..).zip(&program.watched) {
-            take(column, &self.frame.states()[state], None);
+            take(column, &self.frame.states()[state], &self.frame);
         }
     }
 
     /// Simulates a batch and tallies it.
     pub fn sample(&mut self, batch: Batch, runner: &Runner) -> Result<Tally> {
         self.walk(batch, runner, |_, _| Ok(()))?;
-        let mut tally = Tally::new(batch.replicates, self.level.columns());
+        let mut tally = self.level.tally(batch.replicates);
+        let program = &*self.level.program;
         tally.counts.fill(batch.points as f64);
-        self.settle(batch.lanes(), |column, values, control| {
+        self.settle(batch.lanes(), |column, values, frame| {
+            // Only the default method has controls, and its blocks have no idle lanes.
+            for (k, &control) in program.controls.iter().enumerate() {
+                let [a, b] = [values, &frame.states()[program.watched[control]]]
+                    .map(|block| ndarray::aview1(&block[..batch.lanes()]));
+                tally.products[[column, k]] = a.dot(&b);
+            }
             let dense = batch.points == batch.stride();
             if dense {
                 tally.pooled[column] = Moments::of(&values[..batch.lanes()]);
             }
             for (i, (_, lanes)) in batch.segments().enumerate() {
                 tally.means[[i, column]] = moments::mean(&values[lanes.clone()]);
-                if let Some(control) = control {
-                    tally.products[column] += ndarray::aview1(&values[lanes.clone()])
-                        .dot(&ndarray::aview1(&control[lanes.clone()]));
-                }
                 if !dense {
                     tally.pooled[column].merge(&Moments::of(&values[lanes]));
                 }

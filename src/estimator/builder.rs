@@ -43,7 +43,7 @@ pub(super) struct Builder<'a, 'g> {
     results: Assignments<'g>,
     /// Whether a noise is drawn before the first step.
     leading: bool,
-    control: Option<Expr<'g>>,
+    controls: Vec<Expr<'g>>,
 }
 
 impl<'a, 'g> Builder<'a, 'g> {
@@ -61,7 +61,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             events,
             results,
             leading: false,
-            control: None,
+            controls: Vec::new(),
         }
     }
 
@@ -108,9 +108,10 @@ impl<'a, 'g> Builder<'a, 'g> {
         state
     }
 
-    /// Sets the control on which the rows are regressed.
+    /// Adds a control, of mean 0 and a scale of about 1, on which the rows are regressed.
     pub fn control(&mut self, value: Expr<'g>) {
-        self.control = Some(self.result("the payoff", value));
+        let control = self.result("a control", value);
+        self.controls.push(control);
     }
 
     /// Computes `value` once, after the last step, and gives the state that holds it.
@@ -158,10 +159,8 @@ impl<'a, 'g> Builder<'a, 'g> {
             columns.push(self.accumulator("the noise", |touched| touched.max(flag)));
             columns.len() - 1
         });
-        let control = self.control.map(|control| {
-            columns.push(control);
-            columns.len() - 1
-        });
+        let controls = (columns.len()..columns.len() + self.controls.len()).collect();
+        columns.extend(self.controls);
         let value = self.names.len();
         let layout = Layout {
             noise: self.step.noise.count() + usize::from(self.leading),
@@ -183,7 +182,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             watched: columns.iter().flat_map(|column| column.states()).collect(),
             switches,
             rough,
-            control,
+            controls,
             kept: None,
             settled: sde.underlying.pace().max(sde.discount.pace()) < Pace::Path,
             names: self.names,

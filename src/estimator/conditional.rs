@@ -3,15 +3,17 @@
 //! Given the other drivers, the price is `S̃ exp(√Q Z − Q/2)`. Here `S̃` follows only the part of
 //! the noise that those drivers explain, and `Q` is the variance of the rest.
 
-use crate::graph::Expr;
-use crate::sde::{Field, Sde};
+use crate::graph::{Expr, Var};
+use crate::sde::{Field, Sde, SquareRoot};
 
 pub(super) struct Conditional<'g> {
-    /// On the drivers in `kept`, with `Q` as its last state.
+    /// On the drivers in `kept`, with `Q` as the first of its further states.
     pub sde: Sde<'g>,
     pub kept: Vec<usize>,
     /// The underlying is this plus a multiple of the price.
     pub floor: Expr<'g>,
+    /// Functions of the final states that have mean zero.
+    pub martingales: Vec<Expr<'g>>,
 }
 
 pub(super) fn condition<'g>(sde: &Sde<'g>) -> Option<Conditional<'g>> {
@@ -44,14 +46,29 @@ pub(super) fn condition<'g>(sde: &Sde<'g>) -> Option<Conditional<'g>> {
     let mut reduced =
         Sde { diffusion: kept.iter().map(field).collect(), correlated: false, ..sde.clone() };
     // A square-root variance never goes negative, so the square of its root is itself.
-    let roots: Vec<_> = (0..sde.states())
-        .filter_map(|state| sde.square_root(state))
-        .map(|r| graph.state(r.state))
-        .collect();
-    let plain = |node: Expr<'g>| roots.iter().copied().find(|v| node == v.sqrt().powi(2));
-    reduced.drift.push(graph.rewrite(&[variance.collected()], plain)[0]);
-    reduced.initial.push(graph.number(0.0));
-    reduced.small_drift.push(graph.number(0.0));
-    reduced.absorbing.push(false);
-    Some(Conditional { sde: reduced, kept, floor })
+    let root = (0..sde.states()).find_map(|state| reduced.square_root(state));
+    let plain = |node: Expr<'g>| {
+        root.map(|root| graph.state(root.state)).filter(|v| node == v.sqrt().powi(2))
+    };
+    reduced.add_state(graph.rewrite(&[variance.collected()], plain)[0]);
+    let martingales = root.map_or(Vec::new(), |root| martingales(&mut reduced, root));
+    Some(Conditional { sde: reduced, kept, floor, martingales })
+}
+
+/// `M = ∫ √v dW` and some `exp(−λM − λ² ∫ v dt / 2) − 1`. The price given the variance's path is
+/// a smooth function of those two integrals, so these explain most of its noise and of its bias.
+/// `M` is bounded below, so their tails are light.
+fn martingales<'g>(sde: &mut Sde<'g>, root: SquareRoot<'g>) -> Vec<Expr<'g>> {
+    let (graph, v) = (sde.graph, sde.graph.state(root.state));
+    let (integral, sum) = (sde.add_state(v), sde.add_state(graph.number(0.0)));
+    let field = &mut sde.diffusion[root.driver];
+    *field = Field::new(field.iter().chain([(sum, v.sqrt())]));
+    let life = graph.var(Var::Time);
+    let typical =
+        life * (sde.initial[root.state] + root.level * life * 0.5) * (-root.decay * life).exprel();
+    let (unit, [integral, sum]) =
+        (typical.sqrt().recip(), [integral, sum].map(|state| graph.state(state)));
+    let exponential =
+        |k: f64| (sum * (unit * -k) - integral * (unit * unit * (k * k / 2.0))).exp() - 1.0;
+    vec![sum * unit, exponential(0.3), exponential(0.6), exponential(0.9)]
 }

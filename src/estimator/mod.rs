@@ -75,8 +75,8 @@ pub struct Program {
     pub switches: Vec<Switch>,
     /// The watched column that says whether a path went where the scheme loses its order.
     pub rough: Option<usize>,
-    /// The watched column that has mean zero if the underlying's mean is known.
-    pub control: Option<usize>,
+    /// The watched columns that have mean zero.
+    pub controls: Vec<usize>,
     /// If some drivers are integrated out, the others.
     pub kept: Option<Vec<usize>>,
     /// Whether the underlying and the discount are known today.

@@ -1,8 +1,8 @@
 //! The default estimator: the expansion's direction is the first coordinate `z`, and the payoff is
 //! integrated along it.
 //!
-//! Given the other coordinates, the underlying is nearly a shifted lognormal in `z`. Two copies of
-//! the path, at fixed `z`, fit that curve, and Black's formula integrates it. A third copy samples
+//! Given the other coordinates, the underlying is nearly a shifted lognormal in `z`. Three copies of
+//! the path, at fixed `z`, fit that curve, and Black's formula integrates it. A fourth copy samples
 //! what the curve misses, so the fit adds no bias. Its `z` is drawn wide and centred on the
 //! strikes, and weighted back. Where [`conditional`](super::conditional) applies, one copy is exact.
 
@@ -14,6 +14,9 @@ use crate::graph::{Expr, Var};
 use crate::problem::{Kind, Problem};
 use crate::sde::Sde;
 
+/// The distance between the copies that fit the curve.
+const SPACING: f64 = 1.4;
+
 /// Where and how the first coordinate is drawn.
 #[derive(Clone, Copy, Debug)]
 pub struct Aim {
@@ -24,6 +27,8 @@ pub struct Aim {
     /// The underlying's mean and deviation, by expansion.
     pub mean: f64,
     pub deviation: f64,
+    /// Whether the underlying, less that mean, may serve as a control.
+    pub controlled: bool,
 }
 
 impl Aim {
@@ -34,7 +39,8 @@ impl Aim {
 
     /// The program's constants, for a direction that holds `share` of the deviation.
     pub fn constants(&self, share: f64) -> Vec<f64> {
-        vec![self.centre * share, self.width, self.curvature, self.mean, self.deviation]
+        let control = f64::from(self.controlled) / self.deviation;
+        vec![self.centre * share, self.width, self.curvature, self.mean, self.deviation, control]
     }
 }
 
@@ -94,7 +100,7 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
     let conditional = condition(sde);
     let simulated = conditional.as_ref().map_or(sde, |conditional| &conditional.sde);
     let mut builder = Builder::new(problem, simulated, recipe.scheme.step(simulated)?);
-    let [centre, _, curvature, mean, deviation] = builder.constants();
+    let [centre, _, curvature, mean, deviation, control] = builder.constants();
     let [z, weight] = draw(&mut builder);
     let main = copy_at(&mut builder, z);
 
@@ -109,7 +115,11 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         let curve =
             Curve { floor: conditional.floor, size: size.abs().max(1e-300) * sign, curvature }
                 .keep(&mut builder);
-        builder.control(weight * (whole - mean));
+        builder.control(weight * (whole - mean) * control);
+        for martingale in main.read(&conditional.martingales) {
+            builder.control(weight * martingale);
+        }
+        builder.control(weight - 1.0);
         let leg = |leg: usize, strike| {
             weight * main.discount * curve.mean_payoff(recipe.kinds[leg], strike)
         };
@@ -119,19 +129,24 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         });
     }
 
-    let nodes = [centre - 1.0, centre + 1.0];
-    let [low, high] =
+    let nodes = [-1.0, 0.0, 1.0].map(|offset| centre + offset * SPACING);
+    let [low, middle, high] =
         nodes.map(|node| copy_at(&mut builder, node).read(&[sde.underlying, sde.discount]));
-    let shape = |z: Expr<'g>| (curvature * z - curvature * curvature * 0.5).exp();
-    // Any curve keeps the estimator unbiased, so one that would fall is made flat.
-    let size =
-        (high[0] - low[0]).max(deviation * 1e-6) * (1.0 / (shape(nodes[1]) - shape(nodes[0])));
-    let floor = (high[0] + low[0]) * 0.5 - size * ((shape(nodes[0]) + shape(nodes[1])) * 0.5);
-    let curve = Curve { floor, size, curvature }.keep(&mut builder);
-    let fitted = floor + size * shape(z);
-    builder.control(floor + size - mean + weight * (main.read(&[sde.underlying])[0] - fitted));
+    // Any curve keeps the estimator unbiased, so one that would fall or bend wildly is tamed.
+    let [lower, upper] =
+        [middle[0] - low[0], high[0] - middle[0]].map(|rise| rise.max(deviation * 1e-6));
+    let bend = ((upper / lower).ln() * (1.0 / SPACING)).max(curvature - 0.5).min(curvature + 0.5);
+    let bend = bend.abs().less(1e-3).select(1e-3, bend);
+    let growth = (bend * SPACING).exp();
+    let height = (lower + upper) / (growth - 1.0 / growth);
+    let (floor, size) = (middle[0] - height, height * (bend * (bend * 0.5 - centre)).exp());
+    let curve = Curve { floor, size, curvature: bend }.keep(&mut builder);
+    let fitted = floor + height * (bend * (z - centre)).exp();
+    builder.control(
+        (floor + size - mean + weight * (main.read(&[sde.underlying])[0] - fitted)) * control,
+    );
     let fitted = builder.result("the payoff", fitted);
-    let discount = builder.result("the discount factor", (low[1] + high[1]) * 0.5);
+    let discount = builder.result("the discount factor", middle[1]);
     Ok(builder.finish(&main, recipe.kinds.len(), |leg, strike| {
         let kind = recipe.kinds[leg];
         let missed = main.discount * kind.payoff(main.underlying - strike)

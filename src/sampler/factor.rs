@@ -1,36 +1,48 @@
 //! Factors `L` of a correlation matrix, `L Lᵀ = C`, and their product with a block of noise.
 
+use std::f64::consts::PI;
+
+use nalgebra::DMatrix;
 use ndarray::{Array2, ArrayView2};
 
 use crate::simd::{self, Block};
+
+/// The principal components that are sought.
+const COMPONENTS: usize = 8;
 
 /// Cholesky's factor of a positive semi-definite matrix, triangular when its rows are taken in
 /// `order`.
 pub fn triangular(correlation: ArrayView2<f64>, order: &[usize]) -> Array2<f64> {
     let mut factor = Array2::<f64>::zeros(correlation.dim());
     for (m, &pivot) in order.iter().enumerate() {
-        let known = factor.row(pivot).slice(ndarray::s![..m]).to_owned();
-        let left = correlation[[pivot, pivot]] - known.dot(&known);
+        let known = factor.row(pivot).to_vec();
+        let explained = |row: ndarray::ArrayView1<f64>| {
+            ndarray::aview1(&row.to_slice().expect("rows are contiguous")[..m])
+                .dot(&ndarray::aview1(&known[..m]))
+        };
+        let left = correlation[[pivot, pivot]] - explained(factor.row(pivot));
         // A driver that the earlier ones determine gets an empty column.
         if left > 1e-13 {
             for &j in &order[m..] {
-                let explained = factor.row(j).slice(ndarray::s![..m]).dot(&known);
-                factor[[j, m]] = (correlation[[j, pivot]] - explained) / left.sqrt();
+                factor[[j, m]] = (correlation[[j, pivot]] - explained(factor.row(j))) / left.sqrt();
             }
         }
     }
     factor
 }
 
-/// The principal components, largest first, so that the best coordinates drive the most.
+/// A factor whose first columns are the principal components, so that the best coordinates drive
+/// the most. Subspace iteration finds them; however well it does, the factor is exact.
 pub fn principal(correlation: ArrayView2<f64>) -> Array2<f64> {
     let size = correlation.nrows();
-    let eigen =
-        nalgebra::DMatrix::from_fn(size, size, |i, j| correlation[[i, j]]).symmetric_eigen();
-    let mut order: Vec<_> = (0..size).collect();
-    order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-    let roots: Vec<_> = order.iter().map(|&k| eigen.eigenvalues[k].max(0.0).sqrt()).collect();
-    Array2::from_shape_fn((size, size), |(i, m)| eigen.eigenvectors[(i, order[m])] * roots[m])
+    let lower = triangular(correlation, &Vec::from_iter(0..size));
+    let mut transposed = DMatrix::from_fn(size, size, |m, j| lower[[j, m]]);
+    let gram = &transposed * transposed.transpose();
+    let wave = |i: usize, k: usize| ((i as f64 + 0.37) * k as f64 * PI / size as f64).cos();
+    let start = &transposed * DMatrix::from_fn(size, size.min(COMPONENTS), wave);
+    let leading = (0..3).fold(start.qr(), |leading, _| (&gram * (&gram * leading.q())).qr());
+    leading.q_tr_mul(&mut transposed);
+    Array2::from_shape_fn((size, size), |(j, m)| transposed[(m, j)])
 }
 
 /// `out = factor · independent`, on the first `lanes` lanes.

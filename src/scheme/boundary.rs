@@ -10,8 +10,11 @@ use super::{Step, euler, flow};
 use crate::graph::{Expr, Op, Pace, Var};
 use crate::sde::Sde;
 
-/// The move from `mean`, over `scale`, of a variable that cannot be negative and has variance
-/// `scale² spread`, from the noise `z`; and whether it may land on zero.
+/// Keeps divisors off zero.
+const TINY: f64 = 1e-150;
+
+/// A variable that cannot be negative, with a given mean and the variance `scale² spread`, from
+/// the noise `z`: its value, its move from the mean over `scale`, and whether it may land on zero.
 ///
 /// It is a squared normal or, for a `gaussian` noise and a large variance, an exponential with
 /// mass at zero: the quadratic-exponential scheme of Andersen (2008).
@@ -19,20 +22,22 @@ pub(super) fn positive_move<'g>(
     [mean, scale, spread]: [Expr<'g>; 3],
     z: Expr<'g>,
     gaussian: bool,
-) -> [Expr<'g>; 2] {
+) -> [Expr<'g>; 3] {
     let (square, variance) = (mean * mean, scale * scale * spread);
     // Past the variance that a squared normal can have, the mean is still kept.
-    let spread = if gaussian { spread } else { spread.min(square * 2.0 * (scale * scale).recip()) };
+    let spread =
+        if gaussian { spread } else { spread.min(square * 2.0 / (scale * scale).max(TINY)) };
     let centre = (square - scale * scale * spread * 0.5).sqrt();
-    let part = spread * 0.5 * (mean + centre).recip();
-    let quadratic = (centre * part).sqrt() * z * 2.0 + part * scale * (z * z - 1.0);
+    let part = spread * 0.5 * (1.0 / (mean + centre).max(TINY));
+    let quadratic = centre.sqrt() * part.sqrt() * z * 2.0 + part * scale * (z * z - 1.0);
     let wide = variance.greater(square * 1.5);
+    let end = (centre.sqrt() + part.sqrt() * z * scale).powi(2);
     if !gaussian {
-        return [quadratic, wide];
+        return [end, quadratic, wide];
     }
-    let size = (square + variance) * (mean * 2.0).recip();
-    let landing = (mean * (size * (-z).norm_cdf()).recip()).max(1.0).ln() * size;
-    [wide.rarely((landing - mean) * scale.recip(), quadratic), wide]
+    let size = (square + variance) / (mean * 2.0).max(TINY);
+    let landing = (mean / (size * (-z).norm_cdf()).max(TINY)).max(1.0).ln() * size;
+    [wide.rarely(landing, end), wide.rarely((landing - mean) * scale.recip(), quadratic), wide]
 }
 
 /// What must stay positive for the coefficients to be smooth, with the exponent to assume for it.
@@ -57,12 +62,15 @@ fn is_near<'g>(sde: &Sde<'g>, base: Expr<'g>, assumed: f64) -> Expr<'g> {
     let Some(state) = base.as_var().and_then(Var::state) else {
         return base.max(0.0).powi(2).at_most(variance * h * 4.0);
     };
-    // Under the diffusion x^β, zero lies x / ((1 − β) deviation) deviations away.
+    // Under the diffusion x^β, zero or infinity lies x / (|1 − β| deviation) deviations away.
     let exponent =
         (variance.partial(Var::State(state)) * base * 0.5).quotient_free_of(variance, |_| true);
     let exponent = exponent.filter(|_| !variance.is_zero()).unwrap_or(graph.number(assumed));
-    let deviations =
-        ((1.0 - exponent) * 4.0).max(if exponent.as_number() == Some(1.0) { 0.0 } else { 2.0 });
+    let deviations = ((1.0 - exponent).abs() * 4.0).max(if exponent.as_number() == Some(1.0) {
+        0.0
+    } else {
+        2.0
+    });
     let lowest = base.min(base + sde.ito_drift(state) * h).max(0.0);
     lowest.powi(2).at_most(variance * h * deviations.powi(2))
 }
@@ -87,12 +95,12 @@ pub(super) fn guard<'g>(sde: &Sde<'g>, increments: &[Expr<'g>], step: &mut Step<
         let (mean, spread) = (*x + drift * h * growth, variance * h * growth);
         let z = graph.sum(sde.loadings(*x).iter().map(|&(j, b)| b * increments[j]))
             * variance.sqrt().recip();
-        let [shock, _] = positive_move(
+        let [end, ..] = positive_move(
             [mean.max(0.0), graph.number(1.0), spread],
             z,
             step.noise.digits.is_empty(),
         );
-        safe[state] = midway(mean + shock);
+        safe[state] = midway(mean.min(0.0) + end);
     }
     let moving = |state: usize| sde.diffusion.iter().any(|field| field.moves(state));
     let singular: Vec<_> = flags.iter().map(|(base, _)| base.states()).collect();

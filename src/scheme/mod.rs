@@ -10,6 +10,7 @@ mod ninomiya_victoir;
 mod structured;
 #[cfg(test)]
 mod tests;
+mod variance;
 
 pub use area::Area;
 

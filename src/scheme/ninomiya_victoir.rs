@@ -5,28 +5,20 @@
 //! are in closed form where the graph shows one; and [`structured`] steps replace it where they can.
 
 use super::{Separated, Step, boundary, flow, structured};
-use crate::graph::{Expr, Op, Var};
+use crate::graph::{Expr, Var};
 use crate::sde::{Field, Sde};
 
 /// Where `x' = part` takes the state over unit time, if it reads nothing else that moves and is
 /// affine in the state or a power of it.
 fn closed_form<'g>(field: &Field<'g>, state: usize, part: Expr<'g>) -> Option<Expr<'g>> {
-    let (graph, x) = (part.graph, part.graph.state(state));
+    let x = part.graph.state(state);
     if part.states().into_iter().any(|other| other != state && field.moves(other)) {
         return None;
     }
     if let Some([level, slope]) = part.affine_in(state) {
         return Some(x * slope.exp() + level * slope.exprel());
     }
-    let power = graph.reachable(&[part]).into_iter().find_map(|node| match node.as_op()? {
-        (Op::Sqrt, [base, ..]) if base == x => Some((node, graph.number(0.5))),
-        (Op::Pow, [base, exponent, _]) if base == x && exponent.is_shared() => {
-            Some((node, exponent))
-        }
-        _ => None,
-    });
-    let (power, exponent) = power?;
-    let rate = part.quotient_free_of(power, |other| other == state)?;
+    let [rate, power, exponent] = part.power_of(state)?;
     // x^(1 − β) moves at a constant speed. Near β = 1 that loses digits, and the limit is as good.
     let rest = 1.0 - exponent;
     let rest = rest.abs().less(1e-8).select(1e-8, rest);

@@ -1,54 +1,15 @@
-//! Steps for models made only of lognormal or Gaussian states, at most one square-root variance
-//! that may drive them, and integrals of all these.
+//! Steps for models made only of lognormal or Gaussian states, integrals, and either powers such
+//! as CEV's or one square-root variance that may drive the others.
 //!
-//! With no variance and no integral, and coefficients constant between knots, the step is exact.
-//! Otherwise it has weak order 2 away from a variance's zero.
+//! With only the first two kinds, and coefficients constant between knots, the step is exact.
+//! Otherwise it is Ninomiya and Victoir's, with every flow in closed form.
 
+use rustc_hash::FxHashMap;
+
+use super::variance::Variance;
 use super::{Noise, Step, boundary, flow};
-use crate::graph::{Expr, Var};
-use crate::sde::{Additive, Sde, SquareRoot};
-
-/// A square-root variance over one step.
-struct Variance<'g> {
-    root: SquareRoot<'g>,
-    next: Expr<'g>,
-    /// `∫ v dt`, and `∫ √v dW` for its own driver.
-    integral: Expr<'g>,
-    martingale: Expr<'g>,
-    rough: Expr<'g>,
-}
-
-impl<'g> Variance<'g> {
-    /// The end value has its exact mean and variance. The integrals are regressed on it.
-    fn new(root: SquareRoot<'g>) -> Self {
-        let SquareRoot { state, driver, level, decay, scale } = root;
-        let graph = level.graph;
-        let (v, h) = (graph.state(state), graph.var(Var::Step));
-        let x = -decay * h;
-        let (kept, span) = (x.exp(), h * x.exprel());
-        let mean = v * kept + level * span;
-        let spread = v.max(0.0) * (kept * span) + level.max(0.0) * span * span * 0.5;
-        let [shock, rough] = boundary::positive_move(
-            [mean.max(0.0), scale, spread],
-            graph.var(Var::Noise(driver)),
-            true,
-        );
-        // (span − h)/x, without its cancellation.
-        let second = x
-            .abs()
-            .less(1e-4)
-            .select(h * (0.5 + x * (1.0 / 6.0) + x * x * (1.0 / 24.0)), (span - h) * x.recip());
-        let weight = span / (1.0 + kept);
-        Self {
-            root,
-            next: mean + scale * shock,
-            integral: v * span + level * h * second + shock * (scale * weight),
-            // This factor gives it the right variance however fast the variance reverts.
-            martingale: shock * (x * 2.0).exprel().recip().sqrt(),
-            rough,
-        }
-    }
-}
+use crate::graph::{Expr, Op, Var};
+use crate::sde::{Additive, Power, Sde};
 
 /// The increment of an additive state, if its coefficients are shared or follow `variance`.
 fn increment<'g>(
@@ -90,37 +51,71 @@ fn increment<'g>(
     Some(drift - square(&loadings) * integral + shared * martingale + own * integral.sqrt())
 }
 
+/// The step of a power, in `y = x^(1 − β)`: the noise moves `y` evenly, and the drift moves `y²`
+/// affinely. Also gives `x^β` without a further power.
+fn power_step<'g>(
+    x: Expr<'g>,
+    Power { driver, rate, scale, exponent, .. }: Power<'g>,
+) -> [Expr<'g>; 2] {
+    let (graph, rest) = (x.graph, 1.0 - exponent);
+    let h = graph.var(Var::Step);
+    // Near β = 1 this loses digits, and the limit is as good.
+    let rest = rest.abs().less(1e-8).select(1e-8, rest);
+    let (y, growth) = (x.pow(rest), rest * rate * h);
+    let pull = rest * exponent * scale * scale * h * 0.5 * growth.exprel();
+    let drift = |y: Expr<'g>| y * y * growth.exp() - pull;
+    let moved = drift(y).sqrt() + graph.var(Var::Noise(driver)) * (rest * scale * h.sqrt());
+    [drift(moved.max(0.0)).max(0.0).pow(0.5 / rest), x.max(0.0) * y.recip()]
+}
+
 pub(super) fn step<'g>(sde: &Sde<'g>) -> Option<Step<'g>> {
+    let variance = (0..sde.states()).find_map(|state| sde.square_root(state)).map(Variance::new);
+    variance.and_then(|variance| step_with(sde, Some(variance))).or_else(|| step_with(sde, None))
+}
+
+fn step_with<'g>(sde: &Sde<'g>, variance: Option<Variance<'g>>) -> Option<Step<'g>> {
     let (graph, h) = (sde.graph, sde.graph.var(Var::Step));
     let states: Vec<_> = (0..sde.states()).map(|state| graph.state(state)).collect();
-    let variance = (0..sde.states()).find_map(|state| sde.square_root(state)).map(Variance::new);
-    let (read, mut next, mut integrals) = (sde.read_states(), states.clone(), Vec::new());
+    let (read, mut next) = (sde.read_states(), states.clone());
+    let (mut integrals, mut powers) = (Vec::new(), FxHashMap::default());
     for (state, &x) in states.iter().enumerate() {
-        if let Some(variance) = variance.as_ref().filter(|variance| variance.root.state == state) {
+        if let Some(variance) = variance.filter(|variance| variance.root.state == state) {
             next[state] = variance.next;
-            continue;
-        }
-        let form = sde.additive(state)?;
-        match increment(sde, &form, variance.as_ref()) {
-            Some(change) => {
-                next[state] = if form.logarithm { x * change.exp() } else { x + change }
+        } else if let Some(form) = sde.additive(state) {
+            match increment(sde, &form, variance.as_ref()) {
+                Some(change) => {
+                    next[state] = if form.logarithm { x * change.exp() } else { x + change }
+                }
+                None if form.loadings.is_empty() && !form.logarithm && !read[state] => {
+                    integrals.push(state)
+                }
+                None => return None,
             }
-            None if form.loadings.is_empty() && !form.logarithm && !read[state] => {
-                integrals.push(state)
-            }
-            None => return None,
+        } else {
+            let power = sde.power(state).filter(|_| variance.is_none())?;
+            let [end, cheaper] = power_step(x, power);
+            next[state] = end;
+            powers.insert(power.node.id, cheaper);
         }
     }
     let midway = |exprs: &[Expr<'g>]| flow::at(sde, exprs, &states, 0.5);
-    let mut next = midway(&next);
-    for &state in &integrals {
-        let ends = [(&states, 0.0), (&next, 1.0)]
-            .map(|(at, share)| flow::at(sde, &[sde.ito_drift(state)], at, share)[0]);
-        next[state] = states[state] + (ends[0] + ends[1]) * (h * 0.5);
-    }
     let steady = sde.knots().1 && sde.coefficients().iter().all(|e| e.partial(Var::Time).is_zero());
-    let exact = steady && variance.is_none() && integrals.is_empty();
+    let exact = steady && variance.is_none() && integrals.is_empty() && powers.is_empty();
     let noise = Noise { drivers: sde.drivers(), ..Noise::default() };
     let rough = variance.map(|variance| midway(&[variance.rough])[0]);
-    Some(Step { rough, ..Step::new(next, noise, (!exact).then_some(2)) })
+    let mut step = Step { rough, ..Step::new(midway(&next), noise, (!exact).then_some(2)) };
+    if !powers.is_empty() {
+        boundary::guard(sde, &step.noise.increments(sde), &mut step);
+        let cheaper = |node: Expr<'g>| {
+            powers.get(&node.id).copied().filter(|_| matches!(node.as_op(), Some((Op::Pow, _))))
+        };
+        let mut all = graph.rewrite(&[&step.next[..], step.rough.as_slice()].concat(), cheaper);
+        (step.rough, step.next) = (all.split_off(states.len()).pop(), all);
+    }
+    for &state in &integrals {
+        let ends = [(&states, 0.0), (&step.next, 1.0)]
+            .map(|(at, share)| flow::at(sde, &[sde.ito_drift(state)], at, share)[0]);
+        step.next[state] = states[state] + (ends[0] + ends[1]) * (h * 0.5);
+    }
+    Some(step)
 }

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 
 pub use facts::Facts;
 pub use field::Field;
-pub use structure::{Additive, SquareRoot};
+pub use structure::{Additive, Power, SquareRoot};
 
 use crate::graph::{Expr, Graph, Node, Var};
 use crate::problem::Problem;
@@ -71,6 +71,15 @@ impl<'g> Sde<'g> {
 
     pub fn states(&self) -> usize {
         self.initial.len()
+    }
+
+    /// Adds a state that starts at 0, and gives its index.
+    pub fn add_state(&mut self, drift: Expr<'g>) -> usize {
+        self.initial.push(self.graph.number(0.0));
+        self.drift.push(drift);
+        self.small_drift.push(self.graph.number(0.0));
+        self.absorbing.push(false);
+        self.states() - 1
     }
 
     pub fn drivers(&self) -> usize {

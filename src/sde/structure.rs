@@ -1,7 +1,7 @@
 //! Structure that the graph shows: states that are lognormal, Gaussian or square roots.
 
 use super::Sde;
-use crate::graph::{Expr, Pace, Var};
+use crate::graph::{Expr, Op, Pace, Var};
 
 /// `dv = (level − decay v) dt + scale √v dW`, with coefficients that all paths share.
 #[derive(Clone, Copy)]
@@ -11,6 +11,17 @@ pub struct SquareRoot<'g> {
     pub level: Expr<'g>,
     pub decay: Expr<'g>,
     pub scale: Expr<'g>,
+}
+
+/// `dx = rate x dt + scale x^exponent dW`, with coefficients that all paths share.
+#[derive(Clone, Copy)]
+pub struct Power<'g> {
+    pub driver: usize,
+    pub rate: Expr<'g>,
+    pub scale: Expr<'g>,
+    pub exponent: Expr<'g>,
+    /// `x^exponent`.
+    pub node: Expr<'g>,
 }
 
 /// A state, or its logarithm, whose coefficients are free of the state itself.
@@ -28,6 +39,20 @@ impl<'g> Expr<'g> {
         let slope = self.partial(Var::State(state)).collected();
         let level = (self - slope * self.graph.state(state)).collected();
         [level, slope].iter().all(|part| !part.states().contains(&state)).then_some([level, slope])
+    }
+
+    /// `[c, x^p, p]` if this is `c x^p` for the state `x`, with `c` and `p` free of it.
+    pub fn power_of(self, state: usize) -> Option<[Self; 3]> {
+        let (graph, x) = (self.graph, self.graph.state(state));
+        let (node, exponent) =
+            graph.reachable(&[self]).into_iter().find_map(|node| match node.as_op()? {
+                (Op::Sqrt, [base, ..]) if base == x => Some((node, graph.number(0.5))),
+                (Op::Pow, [base, exponent, _]) if base == x && exponent.pace() == Pace::Fixed => {
+                    Some((node, exponent))
+                }
+                _ => None,
+            })?;
+        Some([self.quotient_free_of(node, |other| other == state)?, node, exponent])
     }
 
     pub fn is_shared(self) -> bool {
@@ -61,6 +86,20 @@ impl<'g> Sde<'g> {
         let fits =
             level.is_shared() && slope.is_shared() && (level.is_zero() || !self.absorbing[state]);
         fits.then_some(SquareRoot { state, driver, level, decay: -slope, scale })
+    }
+
+    pub fn power(&self, state: usize) -> Option<Power<'g>> {
+        let x = self.graph.state(state);
+        let [(driver, loading)] = self.loadings(x)[..] else { return None };
+        let [scale, node, exponent] =
+            loading.power_of(state).filter(|parts| parts[0].is_shared())?;
+        Some(Power {
+            driver,
+            rate: self.ito_drift(state).quotient_free_of(x, |_| true)?,
+            scale,
+            exponent,
+            node,
+        })
     }
 
     /// The states that some coefficient reads.

@@ -34,6 +34,9 @@ struct Lowering<'g> {
     uses: FxHashMap<Id, usize>,
     /// Nodes that are needed outside every rare branch.
     common: FxHashSet<Id>,
+    /// For each flag, the rare branches that it selects; and those that have been emitted.
+    branches: FxHashMap<Id, Vec<Expr<'g>>>,
+    fenced: FxHashMap<(Id, Id), Value<'g>>,
 }
 
 impl<'g> Lowering<'g> {
@@ -89,25 +92,30 @@ impl<'g> Lowering<'g> {
         self.known(root).expect("the root is emitted")
     }
 
-    /// Emits `branch` behind a guard. Later lines may not use what a guard can skip.
+    /// Emits all branches of `flag` behind one guard, and gives the value of `branch`. Only the
+    /// selections may later use what the guard can skip.
     fn emit_rare(&mut self, flag: Expr<'g>, branch: Expr<'g>) -> Value<'g> {
-        let flag = self.known(flag).expect("the flag is emitted");
-        let nodes = branch.graph.reachable(&[branch]);
-        for &node in &nodes {
-            if self.common.contains(&node.id) && self.uses[&node.id] > 1 {
-                self.emit(node, true);
+        if let Some(branches) = self.branches.remove(&flag.id) {
+            let nodes = branch.graph.reachable(&branches);
+            for &node in &nodes {
+                if self.common.contains(&node.id) && self.uses[&node.id] > 1 {
+                    self.emit(node, true);
+                }
+            }
+            let (guard, value) = (self.lines.len(), self.known(flag).expect("the flag is emitted"));
+            self.lines.push(Line::Guard { flag: value, until: 0 });
+            for branch in branches {
+                let value = self.emit(branch, true);
+                self.fenced.insert((flag.id, branch.id), value);
+            }
+            self.lines[guard] = Line::Guard { flag: value, until: self.lines.len() };
+            for node in nodes {
+                if matches!(self.done.get(&node.id), Some(&Value::Line(line)) if line > guard) {
+                    self.done.remove(&node.id);
+                }
             }
         }
-        let guard = self.lines.len();
-        self.lines.push(Line::Guard { flag, until: 0 });
-        let value = self.emit(branch, true);
-        self.lines[guard] = Line::Guard { flag, until: self.lines.len() };
-        for node in nodes {
-            if matches!(self.done.get(&node.id), Some(&Value::Line(line)) if line > guard) {
-                self.done.remove(&node.id);
-            }
-        }
-        value
+        self.fenced[&(flag.id, branch.id)]
     }
 }
 
@@ -115,13 +123,18 @@ pub(super) fn lower<'g>(outputs: &[(usize, Expr<'g>)]) -> Lowered<'g> {
     let outputs: Vec<_> =
         outputs.iter().filter(|(state, e)| e.as_var() != Some(Var::State(*state))).collect();
     let roots: Vec<_> = outputs.iter().map(|output| output.1).collect();
-    let mut uses = FxHashMap::default();
+    let (mut uses, mut branches) = (FxHashMap::default(), FxHashMap::<_, Vec<_>>::default());
     let mut common: FxHashSet<Id> = roots.iter().map(|root| root.id).collect();
     for root in &roots {
         *uses.entry(root.id).or_default() += 1;
     }
     for expr in roots.first().map(|r| r.graph.reachable(&roots)).unwrap_or_default().iter().rev() {
         let rare = matches!(expr.as_op(), Some((Op::Rare, _)));
+        if let Some((Op::Rare, [flag, branch, _])) =
+            expr.as_op().filter(|_| common.contains(&expr.id))
+        {
+            branches.entry(flag.id).or_default().push(branch);
+        }
         for (which, &arg) in expr.node().args().iter().enumerate() {
             *uses.entry(arg).or_default() += 1;
             if common.contains(&expr.id) && !(rare && which == 1) {
@@ -129,7 +142,14 @@ pub(super) fn lower<'g>(outputs: &[(usize, Expr<'g>)]) -> Lowered<'g> {
             }
         }
     }
-    let mut lowering = Lowering { lines: Vec::new(), done: FxHashMap::default(), uses, common };
+    let mut lowering = Lowering {
+        lines: Vec::new(),
+        done: FxHashMap::default(),
+        uses,
+        common,
+        branches,
+        fenced: FxHashMap::default(),
+    };
     let outputs = outputs.iter().map(|(state, e)| (*state, lowering.emit(*e, false))).collect();
     Lowered { lines: lowering.lines, outputs }
 }

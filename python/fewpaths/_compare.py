@@ -1,0 +1,68 @@
+"""`compare`: the work and the precision of several methods."""
+
+import time
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from . import _check, _groups
+from ._base import Contract, Model
+from ._methods import Method, check_method
+from ._price import price
+
+_SCHEMA = {
+    "name": pl.String,
+    "price": pl.Float64,
+    "rmse": pl.Float64,
+    "worst_error": pl.Float64,
+    "paths": pl.Int64,
+    "steps": pl.Int64,
+    "seconds": pl.Float64,
+}
+
+
+def _accurate(model: Model, contract: Contract, seed: int) -> float:
+    return float(price(model, contract, rtol=1e-5, max_work=1e9, seed=seed)["price"][0])
+
+
+def compare(
+    model: Model,
+    contract: Contract,
+    methods: Mapping[str, Method],
+    *,
+    repeats: int = 20,
+    reference: float | None = None,
+) -> pl.DataFrame:
+    """Prices one contract by each of `methods`, over the seeds 0 to `repeats − 1`.
+
+    `methods` maps names to methods, with None for the default. `price` is the mean. `rmse` and
+    `worst_error` are absolute distances from `reference`, which by default is a price to 1e-5
+    from another seed. `paths`, `steps` and `seconds` are medians of one warm call.
+    """
+    _groups.check_contract(contract)
+    if not isinstance(methods, Mapping) or not all(isinstance(name, str) for name in methods):
+        raise TypeError(f"methods must be a dict of methods by name, got {_check.show(methods)}")
+    checked = {name: check_method(method) for name, method in methods.items()}
+    repeats = _check.integer("repeats", repeats, 1, 10**6)
+    truth = (
+        _accurate(model, contract, repeats)
+        if reference is None
+        else _check.number("reference", reference)
+    )
+    records = []
+    for name, method in checked.items():
+        frames, seconds = [], []
+        # The first call compiles, and is not counted.
+        for seed in (0, *range(repeats)):
+            start = time.perf_counter()
+            frames.append(price(model, contract, method, seed=seed))
+            seconds.append(time.perf_counter() - start)
+        runs = pl.concat(frames[1:])
+        errors = np.abs(runs["price"].to_numpy() - truth)
+        work = runs.select(pl.col("paths", "steps").quantile(0.5, "lower").cast(pl.Int64)).row(0)
+        rmse = np.sqrt(np.mean(errors**2))
+        records.append(
+            (name, runs["price"].mean(), rmse, errors.max(), *work, np.median(seconds[1:]))
+        )
+    return pl.DataFrame(records, schema=_SCHEMA, orient="row")

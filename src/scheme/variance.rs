@@ -1,0 +1,86 @@
+//! One step of a square-root variance, with the two integrals that a price needs from it.
+
+use super::boundary;
+use crate::graph::{Expr, Var};
+use crate::sde::SquareRoot;
+
+#[derive(Clone, Copy)]
+pub(super) struct Variance<'g> {
+    pub root: SquareRoot<'g>,
+    pub next: Expr<'g>,
+    /// `∫ v dt`, and `∫ √v dW` for its own driver.
+    pub integral: Expr<'g>,
+    pub martingale: Expr<'g>,
+    /// Whether the step may land on zero, where it falls short of order 2.
+    pub rough: Expr<'g>,
+}
+
+/// The end and the integral of `v' = level − decay v` over `h`.
+fn relax<'g>(v: Expr<'g>, level: Expr<'g>, decay: Expr<'g>, h: Expr<'g>) -> [Expr<'g>; 2] {
+    let x = -decay * h;
+    let span = h * x.exprel();
+    // (span − h)/x, without its cancellation.
+    let second = x
+        .abs()
+        .less(1e-4)
+        .select(h * (0.5 + x * (1.0 / 6.0) + x * x * (1.0 / 24.0)), (span - h) * x.recip());
+    [v * x.exp() + level * span, v * span + level * h * second]
+}
+
+impl<'g> Variance<'g> {
+    /// Splitting, whose bias is a clean series in the step, where it stays positive and the step
+    /// is short against the reversion. Otherwise moment matching.
+    pub fn new(root: SquareRoot<'g>) -> Self {
+        let (split, matched) = (Self::split(root), Self::matched(root));
+        let h = root.level.graph.var(Var::Step);
+        let unfit =
+            root.level.less(root.scale * root.scale * 0.25).max((root.decay * h).greater(2.0));
+        Self {
+            root,
+            next: unfit.rarely(matched.next, split.next),
+            integral: unfit.rarely(matched.integral, split.integral),
+            martingale: unfit.rarely(matched.martingale, split.martingale),
+            rough: unfit.rarely(matched.rough, split.rough),
+        }
+    }
+
+    /// Ninomiya and Victoir's step, with every flow exact.
+    fn split(root: SquareRoot<'g>) -> Self {
+        let SquareRoot { state, driver, level, decay, scale } = root;
+        let (graph, level) = (level.graph, level - scale * scale * 0.25);
+        let (h, z) = (graph.var(Var::Step), graph.var(Var::Noise(driver)));
+        let [before, first] = relax(graph.state(state), level, decay, h * 0.5);
+        let push = (before.sqrt() + z * (scale * h.sqrt() * 0.25)) * z * h.sqrt();
+        let [next, second] = relax(before + push * scale, level, decay, h * 0.5);
+        Self {
+            root,
+            next,
+            integral: first + second,
+            martingale: push - scale * h * 0.25,
+            rough: graph.number(0.0),
+        }
+    }
+
+    /// The end value has its exact mean and variance. The integrals are regressed on it.
+    fn matched(root: SquareRoot<'g>) -> Self {
+        let SquareRoot { state, driver, level, decay, scale } = root;
+        let graph = level.graph;
+        let (v, h) = (graph.state(state), graph.var(Var::Step));
+        let (x, [mean, integral]) = (-decay * h, relax(v, level, decay, h));
+        let (kept, span) = (x.exp(), h * x.exprel());
+        let spread = v.max(0.0) * (kept * span) + level.max(0.0) * span * span * 0.5;
+        let [next, shock, rough] = boundary::positive_move(
+            [mean.max(0.0), scale, spread],
+            graph.var(Var::Noise(driver)),
+            true,
+        );
+        Self {
+            root,
+            next: mean.min(0.0) + next,
+            integral: integral + shock * (scale * span / (1.0 + kept)),
+            // This factor gives it the right variance however fast the variance reverts.
+            martingale: shock * (x * 2.0).exprel().recip().sqrt(),
+            rough,
+        }
+    }
+}
