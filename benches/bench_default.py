@@ -27,7 +27,7 @@ def mean_time(call):
 def ours(problem):
     """The seconds at the loosest `rtol` that meets the target."""
     model, contract = problems.build(problem)
-    for factor in (10, 8, 6.5, 5, 4, 3, 2, 1):
+    for factor in (40, 30, 20, 14, 10, 8, 6.5, 5, 4, 3, 2, 1):
 
         def call(seed, rtol=factor * problem.target):
             return fp.price(model, contract, rtol=rtol, seed=seed, threads=1)["price"][0]

@@ -10,6 +10,9 @@ pub enum Error {
          division by zero or a log of a negative number, or use more steps"
     )]
     NotFinite { name: String, time: f64 },
+    /// The caller should take differences instead.
+    #[error("a pathwise derivative is not sound or not practical here")]
+    NotPathwise,
     #[error("interrupted")]
     Interrupted,
 }

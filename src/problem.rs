@@ -49,6 +49,8 @@ pub struct Inputs<'a> {
     pub maturity: f64,
     /// The dates of each schedule.
     pub schedules: Vec<Vec<f64>>,
+    /// The model stands still until this time, so the bridge gives that span no weight.
+    pub today: f64,
     /// Further times for the grid, where coefficients jump. The engine finds them.
     pub knots: Vec<f64>,
     /// Each contract, as a sum of legs.

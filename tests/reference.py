@@ -113,3 +113,29 @@ def greek_case(row):
         )
     kind = fp.European if row["contract"] == "vanilla" else fp.Asian
     return model, kind(strike=row["strike"], maturity=row["maturity"])
+
+
+# The cases of Matsuoka and Takahashi's Figures 3, 4, 7 and 8, as volatility, strike and exponent.
+_FIGURES = {
+    ("European", "delta"): [
+        (0.2, 100, 1),
+        (0.2, 110, 0.5),
+        (0.2, 100, 0.5),
+        (0.3, 100, 1),
+        (0.2, 100, 0.3),
+        (0.2, 100, 0.7),
+    ],
+    ("Asian", "delta"): [(0.2, 100, beta) for beta in (1, 0.5, 0.7, 0.3, 0.2)] + [(0.2, 110, 0.3)],
+    ("European", "vega"): [(0.2, 100, beta) for beta in (1, 0.5, 0.7, 0.3)] + [(0.3, 100, 1)],
+    ("Asian", "vega"): [(0.2, 100, beta) for beta in (1, 0.3, 0.2)] + [(0.3, 100, 1)],
+}
+ATTENDED = [(*figure, *case) for figure, cases in _FIGURES.items() for case in cases]
+
+
+def greek_variance_ratio(kind, greek, vol, strike, beta):
+    """As `variance_ratio`, for a pathwise Greek and its hybrid attendant."""
+    model = fp.CEV(spot=100, vol=vol, beta=beta, rate=0.1)
+    contract = getattr(fp, kind)(strike=strike, maturity=1)
+    methods = (fp.MonteCarlo(steps=250, paths=40_000, control=c) for c in (None, "hybrid"))
+    crude, hybrid = (fp.greeks(model, contract, greek, m)["std_error"][0] for m in methods)
+    return (crude / hybrid) ** 2

@@ -15,6 +15,7 @@ from ._contracts import (
 from ._core import NumericalError, __version__
 from ._curves import Curve
 from ._density import density
+from ._greeks import greeks
 from ._hjm import HJM
 from ._methods import Expansion, MonteCarlo
 from ._models import CEV, SABR, BlackScholes, Heston
@@ -60,6 +61,7 @@ __all__ = [
     "__version__",
     "compare",
     "density",
+    "greeks",
     "price",
     "simulate",
 ]

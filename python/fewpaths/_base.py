@@ -2,7 +2,7 @@
 
 import enum
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from . import _check, _core, _system
@@ -40,7 +40,13 @@ class Claim(NamedTuple):
 
 
 Inputs: TypeAlias = tuple[
-    Sequence[float], Matrix | None, float, Sequence[Sequence[float]], Sequence[Sequence[Leg]], float
+    Sequence[float],
+    Matrix | None,
+    float,
+    Sequence[Sequence[float]],
+    Sequence[Sequence[Leg]],
+    float,
+    float,
 ]
 
 
@@ -52,6 +58,8 @@ class Posed(NamedTuple):
     maturity: float
     # A bound on the error of `model` as a stand-in for the true one.
     bias: float = 0.0
+    # The time until which the model stands still.
+    today: float = 0.0
 
     def key(self) -> Hashable:
         """Equal for contracts that can share their paths."""
@@ -66,7 +74,7 @@ class Posed(NamedTuple):
     def inputs(self, rows: Sequence[Sequence[Leg]]) -> Inputs:
         part, underlying = self.model.part, self.claim.underlying
         values, schedules = part.values + underlying.values, part.schedules + underlying.schedules
-        return values, self.model.correlation, self.maturity, schedules, rows, self.bias
+        return values, self.model.correlation, self.maturity, schedules, rows, self.bias, self.today
 
 
 def _first_asset(system: System) -> Expr:
@@ -76,10 +84,38 @@ def _first_asset(system: System) -> Expr:
 TERMINAL = Part(_first_asset, never_negative=True)
 
 
+class Handle(NamedTuple):
+    """The value of a model that a Greek moves."""
+
+    asset: str | None
+    at: int
+    signed: bool = False
+    # Whether the Greek is by the value's root.
+    squared: bool = False
+    # A move that matters, if not half the value.
+    size: float | None = None
+
+
+def rate_handle(index: int) -> list[Handle]:
+    return [Handle(None, index, signed=True, size=0.3)]
+
+
 class Model(ABC):
     @property
     @abstractmethod
     def _dynamics(self) -> Dynamics: ...
+
+    @abstractmethod
+    def _handles(self) -> dict[str, list[Handle]]:
+        """Those of delta, vega and rho that the model has."""
+
+    def _shifted_curve(self, contract: "Contract") -> Callable[[float], Posed] | None:
+        """For a model whose delta is to a shift of its curve."""
+        return None
+
+    def _growth(self, time: float) -> float:
+        """One over any part of the discount up to `time` that the equations hold as a number."""
+        return 1.0
 
     def _pose(self, contract: "Contract", accuracy: float) -> Posed:
         """`accuracy` is the relative bias that the equations may have."""

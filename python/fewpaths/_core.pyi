@@ -12,11 +12,12 @@ __all__ = [
     "Problem",
     "__version__",
     "density",
+    "estimate",
     "expand",
-    "price",
     "simd_level",
     "simulate",
     "sobol_points",
+    "spread",
 ]
 
 __version__: str
@@ -31,21 +32,26 @@ _Inputs: TypeAlias = tuple[
     Sequence[Sequence[float]],
     Sequence[Sequence[tuple[int, float, float]]],
     float,
+    float,
 ]
-_Row: TypeAlias = tuple[float, float | None, float | None, float | None, bool]
+_Row: TypeAlias = tuple[float, float | None, float | None, float | None, float, bool]
 
 class NumericalError(ArithmeticError): ...
 
 @final
 class Problem:
     def __new__(cls, spec: object) -> Self: ...
+    @property
+    def jumps(self) -> bool: ...
 
-def price(
-    problem: Problem,
-    inputs: _Inputs,
+def estimate(
+    given: Sequence[tuple[Problem, _Inputs]],
     method: object,
     options: tuple[tuple[float, float | None, float], int, int],
-) -> tuple[list[_Row], str, int, int]: ...
+    stencils: Sequence[tuple[Sequence[float], Sequence[float], float]] | None = None,
+    directions: Sequence[tuple[Sequence[tuple[int, float]], float]] | None = None,
+) -> tuple[list[_Row], str, int, int, float] | None: ...
+def spread(problem: Problem, inputs: _Inputs) -> tuple[float, float]: ...
 def expand(
     groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int
 ) -> list[list[tuple[float, bool]] | Exception]: ...

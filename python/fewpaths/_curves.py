@@ -43,6 +43,9 @@ class Curve:
         integrals = times * np.array([0, *self.zero_rates])
         return times[:-1], integrals[:-1], np.diff(integrals) / np.diff(times)
 
+    def _shifted(self, move: float) -> "Curve":
+        return Curve(times=self.times, zero_rates=[rate + move for rate in self.zero_rates])
+
     def _forward(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
         starts, _, rates = self._pieces
         return rates[np.searchsorted(starts[1:], times)]

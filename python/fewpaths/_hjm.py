@@ -1,13 +1,13 @@
 """The Heath–Jarrow–Morton model, and the choice of its maturities."""
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from . import _check, _core, _maturities, _panels, _text
-from ._base import TERMINAL, Claim, Contract, Dynamics, Kind, Model, Posed
+from ._base import TERMINAL, Claim, Contract, Dynamics, Handle, Kind, Model, Posed
 from ._curves import Curve
 from ._panels import Array
 from ._rates import RateContract
@@ -61,6 +61,30 @@ class HJM(Model):
         exponents = {name for vol in self.vols for name in _text.read("vols", vol).exponent_names()}
         params = tuple((k, pin(v) if k in exponents else None) for k, v in self.params.items())
         return _maturities.Volatilities(tuple(self.vols), params)
+
+    def _handles(self) -> dict[str, list[Handle]]:
+        return {}
+
+    def _shifted_curve(self, contract: Contract) -> Callable[[float], Posed]:
+        def pose(move: float) -> Posed:
+            if isinstance(self.curve, str):
+                name = "_" * (1 + max(map(len, self.params), default=0))
+                moved = replace(
+                    self, curve=f"({self.curve}\n) + {name}", params={**self.params, name: move}
+                )
+            else:
+                moved = replace(
+                    self,
+                    curve=self.curve._shifted(move)
+                    if isinstance(self.curve, Curve)
+                    else self.curve + move,
+                )
+            return moved._pose(contract, 0)
+
+        return pose
+
+    def _growth(self, time: float) -> float:
+        return float(1 / self._discounts(np.array([time]))[0])
 
     def _forward(self, maturities: Array) -> Array:
         if isinstance(self.curve, Curve):

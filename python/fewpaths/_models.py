@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from . import _check, _correlation
-from ._base import Dynamics, Model
+from ._base import Dynamics, Handle, Model, rate_handle
 from ._check import Numbers
 from ._correlation import Correlation, Matrix
 from ._system import Expr, Part, System, pin
@@ -70,6 +70,13 @@ def _pair(rho: float) -> Matrix | None:
 class _Assets(Model):
     _rows: tuple[tuple[float, ...], ...]
     _matrix: Matrix | None
+
+    def _handles(self) -> dict[str, list[Handle]]:
+        names = self._dynamics.names
+        deltas, vegas = (
+            [Handle(name, first + 5 * i) for i, name in enumerate(names)] for first in (1, 3)
+        )
+        return {"delta": deltas, "vega": vegas, "rho": rate_handle(0)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -172,6 +179,13 @@ class Heston(Model):
         part = Part(_heston, (), (self.rate, self.spot, *variance, self.dividend_yield))
         return Dynamics(part, _pair(self.correlation), ("S", "v"), 1, never_negative=True)
 
+    def _handles(self) -> dict[str, list[Handle]]:
+        return {
+            "delta": [Handle("S", 1)],
+            "vega": [Handle("S", 2, squared=True)],
+            "rho": rate_handle(0),
+        }
+
 
 def _sabr(system: System, pinned: float | None) -> Expr:
     rate, forward, alpha, nu = (system.param() for _ in range(4))
@@ -212,3 +226,7 @@ class SABR(Model):
         values = (self.rate, self.forward, self.alpha, self.nu, self.beta)
         part = Part(_sabr, (pin(self.beta),), values)
         return Dynamics(part, _pair(self.correlation), ("S", "v"), 1, never_negative=self.beta > 0)
+
+    def _handles(self) -> dict[str, list[Handle]]:
+        delta = Handle("S", 1) if self.beta else Handle("S", 1, signed=True, size=self.alpha)
+        return {"delta": [delta], "vega": [Handle("S", 2)], "rho": rate_handle(0)}

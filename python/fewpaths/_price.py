@@ -14,14 +14,7 @@ _SCHEMA = {
     "strike": pl.Float64,
     "maturity": pl.Float64,
     "price": pl.Float64,
-    "error": pl.Float64,
-    "std_error": pl.Float64,
-    "bias": pl.Float64,
-    "converged": pl.Boolean,
-    "method": pl.String,
-    "paths": pl.Int64,
-    "steps": pl.Int64,
-    "seconds": pl.Float64,
+    **_results.SCHEMA,
 }
 
 

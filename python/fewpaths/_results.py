@@ -2,12 +2,27 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import polars as pl
 
 from . import _check, _core
 from ._groups import Group
 from ._methods import Expansion, Method
 from ._options import Options
+
+# The columns after the value.
+SCHEMA = {
+    "error": pl.Float64,
+    "std_error": pl.Float64,
+    "bias": pl.Float64,
+    "converged": pl.Boolean,
+    "method": pl.String,
+    "paths": pl.Int64,
+    "steps": pl.Int64,
+    "seconds": pl.Float64,
+}
+Row: TypeAlias = tuple[float, float | None, float | None, float | None, float, bool]
 
 
 class Result(NamedTuple):
@@ -33,6 +48,17 @@ ARBITRAGE = (
     "broke a no-arbitrage bound, so the expansion is too rough there; leave out the method to "
     "get a price with an error bound"
 )
+
+
+def from_outcome(
+    outcome: tuple[list[Row], str, int, int, float], how: str, seconds: float
+) -> list[Result]:
+    rows, label, paths, steps, _ = outcome
+    used = f"{label}, {how}" if how else label, paths, steps, seconds
+    return [
+        Result(value, error, noise, bias, None if error is None else met, *used, UNMET * (not met))
+        for value, error, noise, bias, _, met in rows
+    ]
 
 
 def _expand(
@@ -68,19 +94,12 @@ def run(
     for group in groups:
         start = time.perf_counter()
         try:
-            rows, label, paths, steps = _core.price(
-                group.posed.problem(), group.inputs(), spec, options
-            )
+            outcome = _core.estimate([(group.posed.problem(), group.inputs())], spec, options)
         except (ValueError, _core.NumericalError) as error:
             yield error
-            continue
-        used = label, paths, steps, time.perf_counter() - start
-        yield [
-            Result(
-                value, error, noise, bias, None if error is None else met, *used, UNMET * (not met)
-            )
-            for value, error, noise, bias, met in rows
-        ]
+        else:
+            assert outcome is not None
+            yield from_outcome(outcome, "", time.perf_counter() - start)
 
 
 def warn_of(cautions: dict[str, list[int]]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import Literal, NamedTuple
 
 from . import _check, _correlation
-from ._base import Dynamics, Model
+from ._base import Dynamics, Handle, Model, rate_handle
 from ._correlation import Correlation, Matrix
 from ._system import Expr, Part, System, pin
 from ._text import Text, check_names
@@ -189,3 +189,17 @@ class SDE(Model):
         return Dynamics(
             Part(_build, shape, values), self._matrix, tuple(states), len(assets), never_negative
         )
+
+    def _handles(self) -> dict[str, list[Handle]]:
+        places = {name: i for i, name in enumerate([*self.params, *self._dynamics.names])}
+        assets = self.assets or self._dynamics.names[:1]
+        handles = {
+            "delta": [Handle(name, places[name], name not in self.absorbing) for name in assets]
+        }
+        if "vol" in self.params:
+            handles["vega"] = [Handle(None, places["vol"])]
+        if self.rate not in self.initial:
+            handles["rho"] = rate_handle(
+                places[self.rate] if isinstance(self.rate, str) else len(places)
+            )
+        return handles

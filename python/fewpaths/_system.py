@@ -47,6 +47,8 @@ class System:
         self.underlying = self.discount = 0
 
         self.time = self._node("time")
+        # Dynamics and discounting start here; see `later`.
+        self.today: Expr | None = None
         self.named: dict[str, Expr] = {}
         self.assets: list[Expr] = []
 
@@ -86,6 +88,10 @@ class System:
         self, state: Expr, drift: Operand, noise: Mapping[int, Expr], small_drift: Operand = 0
     ) -> None:
         """Sets `d state = (drift + small_drift) dt + Σ noise[j] dWⱼ`."""
+        if self.today is not None:
+            live = self.apply("at_most", self.today, self.time)
+            drift, small_drift = live * drift, live * small_drift
+            noise = {driver: live * coefficient for driver, coefficient in noise.items()}
         slot = self._slot(state)
         name, initial, _, _, absorbing = self.states[slot]
         drifts = self.expr(drift).index, self.expr(small_drift).index
@@ -112,7 +118,16 @@ class System:
         return state
 
     def discount_at(self, rate: Expr) -> Expr:
-        return self.apply("exp", -rate * self.time)
+        return self.apply("exp", -rate * (self.time - (self.today or 0)))
+
+
+def later(system: System, build: Callable[..., Expr], shape: tuple[Hashable, ...]) -> Expr:
+    """A model as seen from a later today, its first parameter. Its states stand still until then,
+    while averages and fixings see them."""
+    system.today = system.param()
+    discount = build(system, *shape)
+    system.today = None
+    return discount
 
 
 def pin(exponent: float) -> float | None:

@@ -20,6 +20,7 @@ impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
         match error {
             Error::Refused(reason) => PyValueError::new_err(reason),
+            Error::NotPathwise => PyValueError::new_err(error.to_string()),
             Error::NotFinite { .. } => NumericalError::new_err(error.to_string()),
             Error::Interrupted => PyKeyboardInterrupt::new_err(()),
         }

@@ -9,35 +9,71 @@ use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::engine::{self, Tolerance, formulas};
+use crate::engine::{self, Request, Tolerance, formulas};
 use call::{NumericalError, detached};
 use method::MethodSpec;
 use problem::{InputsSpec, Problem};
 
-/// A row's price, error, standard error, bias, and whether it met the tolerance.
-type Row = (f64, Option<f64>, Option<f64>, Option<f64>, bool);
+/// A row's value, error, standard error and bias, the error of its finite difference, and whether
+/// it met the tolerance.
+type Row = (f64, Option<f64>, Option<f64>, Option<f64>, f64, bool);
+
+/// The rows, and the method, paths, steps and share of paths near a boundary.
+type Outcome = (Vec<Row>, String, u64, usize, f64);
 
 /// The tolerances and the work limit, the seed, and the threads.
 type Options = ((f64, Option<f64>, f64), u64, usize);
 
-/// Prices one group by simulation; gives its rows, and the method, paths and steps that it took.
+type Scenario<'py> = (Bound<'py, Problem>, InputsSpec<'py>);
+
+fn scenarios<'a>(
+    given: &'a [Scenario<'_>],
+) -> PyResult<Vec<(&'a engine::Compiled, crate::problem::Inputs<'a>)>> {
+    given.iter().map(|(problem, inputs)| Ok((&problem.get().0, inputs.inputs()?))).collect()
+}
+
+/// Simulates one group: its prices, or else `stencils` over its scenarios, or derivatives along
+/// `directions`. Gives None if pathwise derivatives would not be sound.
 #[pyfunction]
-fn price(
+#[pyo3(signature = (given, method, options, stencils=None, directions=None))]
+fn estimate(
     py: Python<'_>,
-    problem: &Problem,
-    inputs: InputsSpec<'_>,
+    given: Vec<Scenario<'_>>,
     method: Option<MethodSpec>,
     options: Options,
-) -> PyResult<(Vec<Row>, String, u64, usize)> {
+    stencils: Option<Vec<(Vec<f64>, Vec<f64>, f64)>>,
+    directions: Option<Vec<(engine::Direction, f64)>>,
+) -> PyResult<Option<Outcome>> {
     let ((relative, absolute, max_work), seed, threads) = options;
-    let (inputs, tolerance) = (inputs.inputs()?, Tolerance { relative, absolute, max_work });
+    let (given, tolerance) = (scenarios(&given)?, Tolerance { relative, absolute, max_work });
     let method =
         method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
-    let outcome =
-        detached(py, threads, |r| engine::price(&problem.0, &inputs, method, tolerance, r))?;
-    let rows =
-        outcome.rows.iter().map(|row| (row.price, row.error, row.std_error, row.bias, row.met));
-    Ok((rows.collect(), outcome.description, outcome.paths, outcome.steps))
+    let stencil = |(weights, check, unit)| engine::Stencil { weights, check, unit };
+    let request = match (stencils, directions) {
+        (Some(stencils), _) => Request::Differences(stencils.into_iter().map(stencil).collect()),
+        (_, Some(directions)) => Request::Pathwise(directions),
+        _ => Request::Prices,
+    };
+    let outcome = detached(py, threads, |runner| {
+        match engine::estimate(&given, &request, method, tolerance, runner) {
+            Err(crate::error::Error::NotPathwise) => Ok(None),
+            outcome => outcome.map(Some),
+        }
+    })?;
+    Ok(outcome.map(|outcome| {
+        let rows = outcome
+            .rows
+            .iter()
+            .map(|r| (r.price, r.error, r.std_error, r.bias, r.truncation, r.met));
+        (rows.collect(), outcome.description, outcome.paths, outcome.steps, outcome.touched)
+    }))
+}
+
+/// About the mean and the deviation of a group's underlying.
+#[pyfunction]
+fn spread(py: Python<'_>, problem: &Problem, inputs: InputsSpec<'_>) -> PyResult<(f64, f64)> {
+    let inputs = inputs.inputs()?;
+    detached(py, 1, |runner| formulas::spread(&problem.0, &inputs, runner))
 }
 
 /// Expands each group; gives its rows' prices, each with whether it admits arbitrage, or the
@@ -45,12 +81,11 @@ fn price(
 #[pyfunction]
 fn expand<'py>(
     py: Python<'py>,
-    groups: Vec<(Bound<'py, Problem>, InputsSpec<'py>)>,
+    groups: Vec<Scenario<'py>>,
     order: usize,
     threads: usize,
 ) -> PyResult<Vec<Bound<'py, PyAny>>> {
-    let groups = groups.iter().map(|(problem, inputs)| Ok((&problem.get().0, inputs.inputs()?)));
-    let groups = groups.collect::<PyResult<Vec<_>>>()?;
+    let groups = scenarios(&groups)?;
     let laws = detached(py, threads, |runner| formulas::laws(&groups, order, runner))?;
     let rows = laws.into_iter().zip(&groups).map(|(law, (compiled, inputs))| match law {
         Ok(law) => {
@@ -120,7 +155,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_TERMS", crate::scheme::area::MAX_TERMS)?;
     module.add("NumericalError", module.py().get_type::<NumericalError>())?;
     module.add_class::<Problem>()?;
-    module.add_function(wrap_pyfunction!(price, module)?)?;
+    module.add_function(wrap_pyfunction!(estimate, module)?)?;
+    module.add_function(wrap_pyfunction!(spread, module)?)?;
     module.add_function(wrap_pyfunction!(expand, module)?)?;
     module.add_function(wrap_pyfunction!(density, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)?;

@@ -69,6 +69,12 @@ pub(super) struct Problem(pub Compiled);
 
 #[pymethods]
 impl Problem {
+    /// Whether anything jumps as a function of the states.
+    #[getter]
+    fn jumps(&self) -> bool {
+        self.0.facts().jumps
+    }
+
     #[new]
     fn new(spec: ProblemSpec) -> PyResult<Self> {
         let state = |(name, initial, drift, small_drift, absorbing)| State {
@@ -104,11 +110,12 @@ pub(super) struct InputsSpec<'py>(
     Vec<Vec<f64>>,
     Vec<Vec<(usize, f64, f64)>>,
     f64,
+    f64,
 );
 
 impl InputsSpec<'_> {
     pub fn inputs(&self) -> PyResult<Inputs<'_>> {
-        let Self(params, correlation, maturity, schedules, rows, bias) = self;
+        let Self(params, correlation, maturity, schedules, rows, bias, today) = self;
         let leg = |&(kind, strike, weight): &(usize, f64, f64)| match Kind::ALL.get(kind) {
             Some(&kind) => Ok(Leg { kind, strike, weight }),
             None => Err(PyValueError::new_err(format!("unknown kind of leg {kind}"))),
@@ -118,6 +125,7 @@ impl InputsSpec<'_> {
             correlation: correlation.as_ref().map(PyReadonlyArray2::as_slice).transpose()?,
             maturity: *maturity,
             bias: *bias,
+            today: *today,
             knots: Vec::new(),
             schedules: schedules.clone(),
             rows: rows

@@ -25,7 +25,7 @@ pub(super) struct Noisy {
 
 impl Noisy {
     /// The size of the value, `doubt` standard errors larger or smaller.
-    fn size(self, doubt: f64) -> f64 {
+    pub fn size(self, doubt: f64) -> f64 {
         (self.value.abs() + doubt * self.noise).max(0.0)
     }
 }

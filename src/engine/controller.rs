@@ -5,8 +5,10 @@ use std::ops::Range;
 
 use super::bound::{self, Noisy};
 use super::job::Job;
-use super::ladder::{Ladder, Reading, Rung};
+use super::ladder::{Ladder, Rung};
+use super::output::Output;
 use super::price::Split;
+use super::reading::Reading;
 use super::{Estimate, Outcome, Runner, Sampler, Tolerance};
 use crate::error::Result;
 use crate::grid::MAX_STEPS;
@@ -25,8 +27,8 @@ struct Controller<'a> {
 }
 
 /// A row's reading, with its bound and what the tolerance allows.
-struct Verdict {
-    row: usize,
+struct Verdict<'o> {
+    output: &'o Output,
     reading: Reading,
     error: f64,
     allowed: f64,
@@ -50,27 +52,35 @@ impl Controller<'_> {
         let mut quantile = bound::student((ladder.split.replicates - 1).max(1));
         // The errors of balanced points are skewed, the more so the fewer they are, and less if
         // steering has thinned the tails. These factors were set by `make validate`.
-        if ladder.job.method.sampler != Sampler::PseudoRandom {
-            let skew = if ladder.job.steering.is_some() { 1.1 } else { 1.3 };
+        if ladder.jobs[0].method.sampler != Sampler::PseudoRandom {
+            let skew = if ladder.jobs[0].steering.is_some() { 1.1 } else { 1.3 };
             quantile *= skew + 8.0 / ladder.points(ladder.rungs[0].doublings()).max(8) as f64;
         }
         let unseen = unseen.iter().fold(0.0, |sum: f64, &part| sum.hypot(part));
         quantile * noise + unseen + self.bias(changes, DOUBT)
     }
 
-    fn judge(&self, row: usize) -> Verdict {
-        let reading = self.ladder.read(row);
+    /// The bias that no steps or points can lessen.
+    fn other_bias(&self, output: &Output, reading: &Reading) -> f64 {
+        self.ladder.jobs[0].inputs.bias * output.stencil.unit + reading.truncation.value.abs()
+    }
+
+    fn judge<'o>(&self, output: &'o Output) -> Verdict<'o> {
+        let reading = self.ladder.read(output);
         // Stopping as soon as the noise looks small would favour estimates of it that are too small.
         let bound = self.bound(
             reading.price.noise.max(reading.foretold),
             &reading.changes,
             &reading.unseen,
         );
-        let error = bound.max(reading.rounding) + self.ladder.job.inputs.bias;
+        let error = bound.max(reading.rounding) + self.other_bias(output, &reading);
         Verdict {
-            row,
+            output,
             error,
-            allowed: self.tolerance.allowed(reading.price.value, reading.scale),
+            allowed: self.tolerance.allowed(
+                reading.price.value,
+                reading.scale * if output.is_price { 1e-3 } else { 0.1 },
+            ),
             reading,
         }
     }
@@ -95,9 +105,8 @@ impl Controller<'_> {
         let actual = self.bound(reading.price.noise, &noise_only(reading), &reading.unseen);
         let (rungs, now) = (&self.ladder.rungs, self.forecast(reading, 0..0).min(actual));
         let work = |range: Range<usize>| -> f64 {
-            let of = |rung: &Rung| {
-                self.ladder.work(self.ladder.points(rung.doublings()), rung.level.grid.steps())
-            };
+            let of =
+                |rung: &Rung| self.ladder.work(self.ladder.points(rung.doublings()), rung.steps());
             rungs[range].iter().map(of).sum()
         };
         // A rung never has more points than the one below it.
@@ -116,14 +125,17 @@ impl Controller<'_> {
     }
 
     /// Does the next piece of work for a row, unless none that is allowed would help.
-    fn improve(&mut self, Verdict { row, reading, error, allowed }: &Verdict) -> Result<bool> {
-        if let Some(wild) = self.ladder.wild_rung(*row) {
+    fn improve(&mut self, Verdict { output, reading, error, allowed }: &Verdict) -> Result<bool> {
+        // The caller must take a shorter difference.
+        if reading.truncation.size(-3.0) > 0.3 * allowed {
+            return Ok(false);
+        }
+        if let Some(wild) = self.ladder.wild_rung(output.row, reading.scale / output.stencil.unit) {
             self.ladder.drop_below(wild + 1);
             return Ok(true);
         }
-        let (ladder, job) = (&self.ladder, self.ladder.job);
-        let (left, steps) =
-            (self.tolerance.max_work - ladder.spent, 2 * ladder.top().level.grid.steps());
+        let (ladder, job) = (&self.ladder, &self.ladder.jobs[0]);
+        let (left, steps) = (self.tolerance.max_work - ladder.spent, 2 * ladder.top().steps());
         // Out of reach of the tolerance, steps are added only while bias is the larger part.
         let biased = self.bias(&reading.changes, PROOF)
             > (0.3 * allowed).max(0.2 * error).max(reading.rounding);
@@ -150,13 +162,16 @@ impl Controller<'_> {
         Ok(true)
     }
 
-    fn estimate(&self, Verdict { row, reading, error, allowed }: &Verdict) -> Estimate {
-        let job = self.ladder.job;
+    fn estimate(&self, Verdict { output, reading, error, allowed }: &Verdict) -> Estimate {
+        let job = &self.ladder.jobs[0];
         let measured = self.ladder.split.replicates > 1 || job.method.sampler == Sampler::FullTree;
         let bounded = measured && job.method.steps.is_none();
         let pays = |leg: &Leg| leg.weight >= 0.0 && leg.kind != Kind::Forward;
-        let least =
-            if bounded && job.inputs.rows[*row].iter().all(pays) { 0.0 } else { f64::NEG_INFINITY };
+        let least = if bounded && output.is_price && job.inputs.rows[output.row].iter().all(pays) {
+            0.0
+        } else {
+            f64::NEG_INFINITY
+        };
         Estimate {
             price: reading.price.value.max(least),
             error: bounded.then_some(*error),
@@ -165,27 +180,33 @@ impl Controller<'_> {
                 .method
                 .steps
                 .is_none()
-                .then(|| self.bias(&reading.changes, DOUBT) + job.inputs.bias),
+                .then(|| self.bias(&reading.changes, DOUBT) + self.other_bias(output, reading)),
+            truncation: if reading.truncation.size(-3.0) > 0.3 * allowed {
+                reading.truncation.value.abs()
+            } else {
+                0.0
+            },
             met: error <= allowed || !measured,
         }
     }
 }
 
 pub(super) fn run(
-    job: &Job,
+    jobs: &[Job],
+    outputs: &[Output],
     split: Split,
     tolerance: Tolerance,
     runner: &Runner,
 ) -> Result<Outcome> {
-    let mut controller = Controller { ladder: Ladder::new(job, split, runner), tolerance };
-    let extrapolates = job.method.romberg && job.program.weak_order.is_some();
+    let mut controller = Controller { ladder: Ladder::new(jobs, split, runner), tolerance };
+    let extrapolates = jobs[0].method.romberg && controller.ladder.order.is_some();
     let least =
         if controller.ladder.bias().is_some() { RUNGS } else { 1 + usize::from(extrapolates) };
     loop {
         while controller.ladder.rungs.len() < least {
             controller.ladder.add_rung()?;
         }
-        let verdicts: Vec<_> = (0..job.rows.len()).map(|row| controller.judge(row)).collect();
+        let verdicts: Vec<_> = outputs.iter().map(|output| controller.judge(output)).collect();
         let mut unmet: Vec<_> =
             verdicts.iter().filter(|verdict| verdict.error > verdict.allowed).collect();
         unmet.sort_by(|a, b| (a.error / a.allowed).total_cmp(&(b.error / b.allowed)));
@@ -197,8 +218,9 @@ pub(super) fn run(
             return Ok(Outcome {
                 rows: verdicts.iter().map(|verdict| controller.estimate(verdict)).collect(),
                 paths: controller.ladder.paths(),
-                steps: controller.ladder.top().level.grid.steps(),
-                description: job.describe(),
+                steps: controller.ladder.top().steps(),
+                description: jobs[0].describe(),
+                touched: controller.ladder.top().touched(),
             });
         }
     }

@@ -7,7 +7,7 @@ use ndarray::Array2;
 
 use super::level::{Level, Supply};
 use super::steering::{self, Steering};
-use super::{Compiled, Method, Sampler};
+use super::{Compiled, Direction, Method, Request, Sampler, pathwise};
 use crate::error::{Result, refuse};
 use crate::estimator::{Control, Program, Recipe, Tables, hybrid, newton};
 use crate::expansion::Expanded;
@@ -35,11 +35,18 @@ pub(super) struct Job<'a> {
     pub factor: Option<Array2<f64>>,
     expanded: Option<Expanded<'a>>,
     pub steering: Option<Steering>,
+    /// The directions of pathwise derivatives, over the recipe's parameters.
+    pub directions: Vec<Direction>,
 }
 
 impl<'a> Job<'a> {
     /// For prepared inputs.
-    pub fn new(compiled: &'a Compiled, inputs: &'a Inputs<'a>, mut method: Method) -> Result<Self> {
+    pub fn new(
+        compiled: &'a Compiled,
+        inputs: &'a Inputs<'a>,
+        mut method: Method,
+        request: &Request,
+    ) -> Result<Self> {
         method.check()?;
         let live = inputs.maturity > 0.0;
         method.control = method.control.filter(|_| live);
@@ -73,7 +80,17 @@ impl<'a> Job<'a> {
         }
         let Method { scheme, antithetic, control, .. } = method;
         let scheme = scheme.for_steps(method.steps.unwrap_or(1));
-        let recipe = Recipe { scheme, antithetic, control, steered: steering.is_some(), kinds };
+        let (params, directions) = pathwise::directions(compiled, inputs, &method, request)?;
+        let fitted = steering.as_ref().is_some_and(|steering| steering.fits(&compiled.problem));
+        let recipe = Recipe {
+            fitted,
+            params,
+            scheme,
+            antithetic,
+            control,
+            steered: steering.is_some(),
+            kinds,
+        };
         let program = compiled.program(&recipe)?;
         let correlation = inputs.correlation().filter(|_| program.kept.is_none());
         let factor =
@@ -95,6 +112,7 @@ impl<'a> Job<'a> {
             factor,
             expanded,
             steering,
+            directions,
         })
     }
 
@@ -131,7 +149,11 @@ impl<'a> Job<'a> {
             }
             _ if scheme.is_discrete() => Supply::Discrete(None),
             Sampler::PseudoRandom if steps.is_some() && !romberg => Supply::Stream,
-            _ => Supply::Bridge(Plan::new(&grid.times, grid.halvings)),
+            _ => {
+                let live: Vec<_> =
+                    grid.times.iter().map(|time| time.max(self.inputs.today)).collect();
+                Supply::Bridge(Plan::new(&live, grid.halvings))
+            }
         })
     }
 
@@ -179,6 +201,7 @@ impl<'a> Job<'a> {
             scheme if scheme == self.recipe.scheme => self.program.clone(),
             scheme => self.compiled.program(&Recipe { scheme, ..self.recipe.clone() })?,
         };
+        pathwise::check_memory(&program, &grid)?;
         Ok(Level { job: self, program, supply, grid, tables })
     }
 

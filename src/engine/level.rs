@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use super::job::Job;
 use super::moments::Tally;
+use super::output::Output;
 use super::worker::Worker;
 use super::{Runner, Sampler, tree};
 use crate::error::Result;
 use crate::estimator::{Program, Tables};
 use crate::graph::Var;
 use crate::grid::Grid;
+use crate::problem::Leg;
 use crate::sampler::bridge::{Bridge, Plan};
 use crate::sampler::coordinates::Coordinates;
 use crate::sampler::discrete::Discrete;
@@ -18,6 +20,7 @@ use crate::sampler::stream::Stream;
 use crate::sampler::tbba::Branching;
 use crate::sampler::{Batch, Source};
 use crate::simd::{CHUNK, LANES};
+use crate::tape::Clock;
 
 /// How the noise is made.
 pub(super) enum Supply {
@@ -62,8 +65,39 @@ impl Level<'_> {
         }
     }
 
+    /// The rows, what the program watches, and each row's derivative along each direction.
     pub fn columns(&self) -> usize {
-        self.job.rows.len() + self.program.watched.len()
+        self.derivative_column(self.job.directions.len(), 0)
+    }
+
+    pub fn derivative_column(&self, direction: usize, row: usize) -> usize {
+        self.job.rows.len() * (1 + direction) + self.program.watched.len() + row
+    }
+
+    pub fn column(&self, output: &Output) -> usize {
+        output
+            .direction
+            .map_or(output.row, |direction| self.derivative_column(direction, output.row))
+    }
+
+    /// The share of paths that came near a boundary.
+    pub fn touched(&self, tally: &Tally) -> f64 {
+        self.program.rough.map_or(0.0, |column| tally.pooled[self.job.rows.len() + column].mean)
+    }
+
+    /// The clock of step `index`, with its inputs written to `inputs`.
+    pub fn clock<'i>(&self, index: usize, inputs: &'i mut Vec<f64>) -> Clock<'i> {
+        inputs.clear();
+        inputs.push(if index.is_multiple_of(2) { 1.0 } else { -1.0 });
+        if !self.tables.steps.is_empty() {
+            inputs.extend(self.tables.steps.row(index));
+        }
+        let time = self.grid.times[index];
+        Clock { time, step: self.grid.times[index + 1] - time, inputs }
+    }
+
+    pub fn leg_inputs(&self, leg: &Leg, number: usize) -> [f64; 3] {
+        [leg.strike, leg.weight, self.tables.legs.get(number).copied().unwrap_or(0.0)]
     }
 
     pub fn tally(&self, replicates: usize) -> Tally {

@@ -93,15 +93,15 @@ impl Method {
 #[derive(Clone, Copy, Debug)]
 pub struct Tolerance {
     pub relative: f64,
-    /// Without it, a thousandth of `relative` times the payoff's scale.
+    /// Without it, `relative` times a thousandth of a payoff's scale, or a tenth of a Greek's.
     pub absolute: Option<f64>,
     /// In paths × steps × states.
     pub max_work: f64,
 }
 
 impl Tolerance {
-    pub(super) fn allowed(&self, price: f64, scale: f64) -> f64 {
-        (self.relative * price.abs()).max(self.absolute.unwrap_or(self.relative * 1e-3 * scale))
+    pub(super) fn allowed(&self, price: f64, small: f64) -> f64 {
+        (self.relative * price.abs()).max(self.absolute.unwrap_or(self.relative * small))
     }
 }
 
@@ -112,6 +112,8 @@ pub struct Estimate {
     pub error: Option<f64>,
     pub std_error: Option<f64>,
     pub bias: Option<f64>,
+    /// The error of a finite difference, where that is large enough to matter.
+    pub truncation: f64,
     /// Whether what was left to the tolerance met it.
     pub met: bool,
 }
@@ -124,4 +126,6 @@ pub struct Outcome {
     pub steps: usize,
     /// What ran, in words.
     pub description: String,
+    /// The share of paths that came near a boundary.
+    pub touched: f64,
 }

@@ -4,7 +4,7 @@ use ndarray::{Array3, s};
 
 use super::job::Job;
 use super::worker::Worker;
-use super::{Compiled, Method, Runner};
+use super::{Compiled, Method, Request, Runner};
 use crate::error::{Result, refuse};
 use crate::estimator::Antithetic;
 use crate::problem::Inputs;
@@ -24,7 +24,7 @@ pub fn simulate(
     runner: &Runner,
 ) -> Result<Array3<f64>> {
     let inputs = &compiled.prepare(inputs)?;
-    let job = Job::new(compiled, inputs, method)?;
+    let job = Job::new(compiled, inputs, method, &Request::Prices)?;
     let level = job.level(method.steps.unwrap_or(1), 0)?;
     let size = Antithetic::size(method.antithetic);
     let orbits = method.paths.unwrap_or(1).div_ceil(size as u64) as usize;

@@ -1,10 +1,13 @@
-//! Prices a group: directly if the caller fixed all the work, and else through the controller.
+//! Estimates a group: directly if the caller fixed all the work, and else through the controller.
+
+use ndarray::{Array1, Array2};
 
 use super::job::Job;
 use super::level::Level;
-use super::moments::Moments;
-use super::{Compiled, Estimate, Method, Outcome, Runner, Sampler, Tolerance, controller};
-use crate::error::Result;
+use super::moments::{Moments, Tally};
+use super::output::Output;
+use super::{Compiled, Estimate, Method, Outcome, Request, Runner, Sampler, Tolerance, controller};
+use crate::error::{Result, refuse};
 use crate::estimator::Antithetic;
 use crate::problem::Inputs;
 use crate::scheme::Scheme;
@@ -20,12 +23,20 @@ pub(super) struct Split {
     pub points: Option<u64>,
 }
 
+/// Whether the standard error can be taken over single paths or orbits.
+fn per_path(method: &Method, jobs: usize) -> bool {
+    method.sampler == Sampler::PseudoRandom
+        && method.steps.is_some()
+        && method.paths.is_some()
+        && !method.romberg
+        && jobs == 1
+}
+
 impl Split {
-    fn new(method: &Method) -> Self {
+    fn new(method: &Method, jobs: usize) -> Self {
         let samples = method.paths.map(|p| p.div_ceil(Antithetic::size(method.antithetic) as u64));
-        let single_grid = method.steps.is_some() && !method.romberg;
         let replicates = match method.sampler {
-            Sampler::PseudoRandom if single_grid && samples.is_some() => 1,
+            Sampler::PseudoRandom if per_path(method, jobs) => 1,
             Sampler::PseudoRandom => BATCHES,
             Sampler::Sobol { scrambles } => scrambles as u64,
             Sampler::FullTree => return Self { replicates: 1, points: Some(1) },
@@ -51,85 +62,118 @@ pub fn price(
     tolerance: Tolerance,
     runner: &Runner,
 ) -> Result<Outcome> {
-    let inputs = &compiled.prepare(inputs)?;
-    let job = Job::new(compiled, inputs, method)?;
-    let split = Split::new(&method);
-    if inputs.maturity == 0.0 || job.program.settled {
-        return settled(&job, runner);
-    }
-    match (method.steps, split.points) {
-        (Some(steps), Some(points)) => fixed(&job, steps, split.replicates, points, runner),
-        _ => controller::run(&job, split, tolerance, runner),
-    }
+    estimate(&[(compiled, inputs.clone())], &Request::Prices, method, tolerance, runner)
 }
 
-/// Contracts whose payoff is known today.
-pub(super) fn settled(job: &Job, runner: &Runner) -> Result<Outcome> {
-    let plain = Job::new(
-        job.compiled,
-        job.inputs,
-        Method { steps: Some(1), ..Method::plain(Scheme::Euler) },
-    )?;
-    let level = plain.level(1, 0)?;
-    let mut tally = level.tally(1);
-    level.run(0..1, &mut tally, runner)?;
-    let zero = Some(0.0);
-    let row = |m: &Moments| Estimate {
-        price: m.mean,
-        error: zero,
-        std_error: zero,
-        bias: zero,
-        met: true,
-    };
-    Ok(Outcome {
-        rows: tally.pooled[..job.inputs.rows.len()].iter().map(row).collect(),
-        paths: 0,
-        steps: 0,
-        description: "known today".into(),
-    })
-}
-
-fn fixed(
-    job: &Job,
-    steps: usize,
-    replicates: usize,
-    points: u64,
+/// Estimates `request` from scenarios that have the same rows and share their random numbers.
+pub fn estimate(
+    scenarios: &[(&Compiled, Inputs)],
+    request: &Request,
+    method: Method,
+    tolerance: Tolerance,
     runner: &Runner,
 ) -> Result<Outcome> {
+    let prepared = scenarios
+        .iter()
+        .map(|(compiled, inputs)| compiled.prepare(inputs))
+        .collect::<Result<Vec<_>>>()?;
+    let alike = |first: &&Inputs| {
+        request.fits(prepared.len(), first.params.len())
+            && prepared.iter().all(|i| i.rows.len() == first.rows.len())
+    };
+    let Some(first) = prepared.first().filter(alike) else {
+        return refuse("the request does not fit its scenarios");
+    };
+    let jobs = |method| -> Result<Vec<_>> {
+        scenarios
+            .iter()
+            .zip(&prepared)
+            .map(|((compiled, _), inputs)| Job::new(compiled, inputs, method, request))
+            .collect()
+    };
+    let outputs = request.outputs(first.rows.len());
+    if first.maturity == 0.0 || scenarios.iter().all(|(compiled, _)| compiled.facts().settled) {
+        let jobs = jobs(Method { steps: Some(1), ..Method::plain(Scheme::Euler) })?;
+        let outcome = fixed(&jobs, &outputs, 1, Split { replicates: 1, points: Some(1) }, runner)?;
+        let known = |row: Estimate| Estimate {
+            error: Some(row.truncation),
+            std_error: Some(0.0),
+            bias: Some(row.truncation),
+            ..row
+        };
+        return Ok(Outcome {
+            rows: outcome.rows.into_iter().map(known).collect(),
+            paths: 0,
+            steps: 0,
+            description: "known today".into(),
+            ..outcome
+        });
+    }
+    let (jobs, split) = (jobs(method)?, Split::new(&method, scenarios.len()));
+    match (method.steps, split.points) {
+        (Some(steps), Some(_)) => fixed(&jobs, &outputs, steps, split, runner),
+        _ => controller::run(&jobs, &outputs, split, tolerance, runner),
+    }
+}
+
+/// One job on fixed steps and points: its finest level and tally, its means by replicate and
+/// column after any extrapolation, and its samples.
+fn run_fixed<'a>(
+    job: &'a Job,
+    steps: usize,
+    split: Split,
+    runner: &Runner,
+) -> Result<(Level<'a>, Tally, Array2<f64>, u64)> {
     let order = job.program.weak_order.filter(|_| job.method.romberg);
     let run = |level: &Level| {
-        let mut tally = level.tally(replicates);
-        level.run(0..points, &mut tally, runner).map(|()| tally)
+        let mut tally = level.tally(split.replicates);
+        level.run(0..split.points.unwrap_or(1), &mut tally, runner).map(|()| tally)
     };
     // The finer grid goes first, so that one that is too large is refused at once.
     let level = job.level(steps, u32::from(order.is_some()))?;
-    let mut tally = run(&level)?;
-    let exhaustive = job.method.sampler == Sampler::FullTree;
-    let mut samples = tally.counts.iter().sum::<f64>() as u64;
+    let tally = run(&level)?;
+    let (mut means, mut samples) = (tally.means.clone(), tally.counts.iter().sum::<f64>());
     if let Some(order) = order {
         let coarse = run(&job.level(steps, 0)?)?;
-        tally.means += &((&tally.means - coarse.means) / (2f64.powi(order) - 1.0));
-        samples += if exhaustive { coarse.counts[0] as u64 } else { 0 };
+        means += &((&means - coarse.means) / (2f64.powi(order) - 1.0));
+        samples += if job.method.sampler == Sampler::FullTree { coarse.counts[0] } else { 0.0 };
     }
-    let per_path =
-        job.method.sampler == Sampler::PseudoRandom && replicates == 1 && !job.method.romberg;
-    let row = |row: usize| {
-        let units = if per_path {
-            tally.pooled[row]
-        } else {
-            Moments::of(&tally.means.column(row).to_vec())
+    Ok((level, tally, means, samples as u64))
+}
+
+fn fixed(
+    jobs: &[Job],
+    outputs: &[Output],
+    steps: usize,
+    split: Split,
+    runner: &Runner,
+) -> Result<Outcome> {
+    let runs =
+        jobs.iter().map(|job| run_fixed(job, steps, split, runner)).collect::<Result<Vec<_>>>()?;
+    let ((level, tally, _, samples), method) = (&runs[0], &jobs[0].method);
+    let row = |output: &Output| {
+        let combined = |weights: &[f64]| {
+            let terms = runs
+                .iter()
+                .zip(weights)
+                .map(|((level, _, means, _), &w)| &means.column(level.column(output)) * w);
+            Moments::of(
+                &terms.fold(Array1::zeros(split.replicates), |sum, term| sum + term).to_vec(),
+            )
         };
-        Estimate {
-            price: units.mean,
-            std_error: if exhaustive { Some(0.0) } else { units.std_error() },
-            met: true,
-            ..Estimate::default()
-        }
+        let (check, units) = (combined(&output.stencil.check), combined(&output.stencil.weights));
+        let units =
+            if per_path(method, jobs.len()) { tally.pooled[level.column(output)] } else { units };
+        let std_error =
+            if method.sampler == Sampler::FullTree { Some(0.0) } else { units.std_error() };
+        let truncation = (check.mean.abs() - 3.0 * check.std_error().unwrap_or(0.0)).max(0.0);
+        Estimate { price: units.mean, std_error, truncation, met: true, ..Estimate::default() }
     };
     Ok(Outcome {
-        rows: (0..job.inputs.rows.len()).map(row).collect(),
-        paths: samples * Antithetic::size(job.method.antithetic) as u64,
+        rows: outputs.iter().map(row).collect(),
+        paths: samples * Antithetic::size(method.antithetic) as u64,
         steps: level.grid.steps(),
-        description: job.describe(),
+        description: jobs[0].describe(),
+        touched: level.touched(tally),
     })
 }

@@ -16,6 +16,8 @@ pub(super) struct Risk {
     pub scale: f64,
     /// How far off the mean may be through events that the sample has too few of.
     pub unseen: f64,
+    /// The same for the few paths on which two nearly equal payoffs fall on either side of a jump.
+    pub spikes: f64,
     /// The size of the underlying, which sets the rounding.
     magnitude: f64,
 }
@@ -24,28 +26,30 @@ fn deviation(column: &Moments) -> f64 {
     column.variance().sqrt()
 }
 
-/// The size of what the underlying may do at switches that too few paths have crossed.
-fn hidden(level: &Level, watched: &[Moments], change: bool) -> f64 {
+/// The size of what the underlying may do at the switches that `counts` picks, given whether too
+/// few paths have crossed each.
+fn hidden(level: &Level, watched: &[Moments], counts: impl Fn(bool, bool) -> bool) -> f64 {
     let sizes = level.program.switches.iter().map(|switch| {
         let (spread, side) = (deviation(&watched[switch.gap]), watched[switch.side]);
-        let rare = spread > 0.0
-            && ((change && switch.jumps) || side.mean.min(1.0 - side.mean) * side.count < FEW);
-        f64::from(rare) * watched[switch.size].mean * if switch.jumps { 1.0 } else { spread }
+        let counted =
+            spread > 0.0 && counts(switch.jumps, side.mean.min(1.0 - side.mean) * side.count < FEW);
+        f64::from(counted) * watched[switch.size].mean * if switch.jumps { 1.0 } else { spread }
     });
     sizes.sum()
 }
 
-/// For a `change` between grids, jumps count as rare: few paths fall on either side of one.
+/// For a `change` between grids or scenarios, jumps count as rare: few paths fall on either side of one.
 pub(super) fn assess(level: &Level, tally: &Tally, row: usize, change: bool) -> Risk {
     let (job, legs) = (level.job, &level.job.rows[row]);
     let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);
-    let (underlying, hidden) = (&watched[0], hidden(level, watched, change));
+    let inner_jumps = hidden(level, watched, |jumps, _| jumps && change);
+    let (underlying, hidden) = (&watched[0], hidden(level, watched, |_, rare| rare));
     let spread =
         job.steering.as_ref().map_or(deviation(underlying).max(hidden), |s| s.aim.deviation);
     let size = |leg: &Leg| leg.weight.abs() * if leg.kind.is_flat() { 1.0 } else { spread };
     let extreme = (value.most - value.mean).max(value.mean - value.least);
 
-    let mut unseen = 0.0;
+    let (mut unseen, mut spikes) = (0.0, 0.0);
     for leg in legs {
         let crossed = match level.program.kept {
             // The price's own noise reaches every strike, unless there is none of it.
@@ -53,16 +57,19 @@ pub(super) fn assess(level: &Level, tally: &Tally, row: usize, change: bool) -> 
             None => underlying.least < leg.strike && leg.strike < underlying.most,
         };
         let jumps = leg.kind.is_flat() && leg.kind != Kind::Cash;
-        unseen += match &job.steering {
-            _ if leg.kind.side() != 0.0 && !crossed && spread > 0.0 => size(leg),
+        match &job.steering {
+            _ if leg.kind.side() != 0.0 && !crossed && spread > 0.0 => unseen += size(leg),
             // The paths on which a digital differs from its fitted curve are few by design.
             Some(steering) if jumps && level.program.kept.is_none() => {
-                0.5 * size(leg) * steering.aim.weight(steering.crossing(leg.strike))
+                spikes += size(leg) * steering.aim.weight(steering.crossing(leg.strike));
             }
-            None if jumps && change && spread > 0.0 => 0.5 * size(leg),
-            _ if leg.kind.is_flat() => 0.0,
-            _ => leg.weight.abs() * hidden,
-        };
+            None if jumps && change && spread > 0.0 => spikes += size(leg),
+            _ if leg.kind.is_flat() => {}
+            _ => {
+                (unseen, spikes) =
+                    (unseen + leg.weight.abs() * hidden, spikes + leg.weight.abs() * inner_jumps)
+            }
+        }
     }
     if extreme > 0.0 {
         let carriers = match &job.steering {
@@ -78,7 +85,12 @@ pub(super) fn assess(level: &Level, tally: &Tally, row: usize, change: bool) -> 
     }
     let scale = job.inputs.rows[row].iter().map(size).fold(0.0, f64::max);
     let magnitude = job.steering.as_ref().map_or(underlying.mean, |s| s.aim.mean).abs() + spread;
-    Risk { scale, magnitude, unseen: UNSEEN * unseen / value.count }
+    Risk {
+        scale,
+        magnitude,
+        spikes: 0.5 * UNSEEN * spikes / value.count,
+        unseen: UNSEEN * unseen / value.count,
+    }
 }
 
 impl Risk {

@@ -6,7 +6,7 @@ use super::Compiled;
 use crate::estimator::Aim;
 use crate::expansion::{Expanded, Law};
 use crate::grid::Grid;
-use crate::problem::{Inputs, Kind, Leg};
+use crate::problem::{Inputs, Kind, Leg, Problem};
 
 /// The first coordinate is drawn this much wider than a normal, so that the weighted integrand
 /// dies away at both ends and Sobol's points integrate it at their best rate.
@@ -57,6 +57,12 @@ impl Steering {
             if bend > 0.0 { bend.ln_1p() / self.aim.curvature } else { z }
         };
         (z + curvature / 2.0).clamp(-FARTHEST, FARTHEST)
+    }
+
+    /// Whether a smooth curve can follow the underlying: not if many paths are absorbed at zero.
+    pub fn fits(&self, problem: &Problem) -> bool {
+        !(self.never_negative && problem.states.iter().any(|state| state.absorbing))
+            || self.crossing(1e-9 * self.aim.mean) < -1.8
     }
 
     /// `leg` as cash and the leg that is out of the money, where parity is exact. That leaves

@@ -3,6 +3,7 @@
 use super::Runner;
 use super::level::Level;
 use super::moments::{self, Moments, Tally};
+use super::reverse::{Stage, Sweep};
 use crate::error::{Error, Result};
 use crate::sampler::{Batch, Source, factor};
 use crate::simd::Block;
@@ -20,6 +21,7 @@ pub(super) struct Worker<'a> {
     finish: Bound<'a>,
     legs: Vec<Option<Bound<'a>>>,
     inputs: Vec<f64>,
+    sweep: Option<Sweep<'a>>,
 }
 
 impl<'a> Worker<'a> {
@@ -38,18 +40,27 @@ impl<'a> Worker<'a> {
             finish: bind(&program.finish),
             legs: vec![None; program.legs.len()],
             inputs: Vec::new(),
+            sweep: program.adjoint.as_ref().map(|adjoint| Sweep::new(level, adjoint)),
+        }
+    }
+
+    fn note(&mut self, stage: Stage) {
+        if let Some(sweep) = &mut self.sweep {
+            sweep.note(stage, &self.frame);
         }
     }
 
     fn observe(&mut self, index: usize, lanes: usize) {
         let clock = Clock { time: self.level.grid.times[index], ..Clock::default() };
         for schedule in self.level.grid.events_at(index) {
+            self.note(Stage::Event { schedule, index });
             self.events[schedule].run(&mut self.frame, clock, lanes);
         }
     }
 
     /// Puts the paths at their initial values.
     pub fn begin(&mut self, lanes: usize) {
+        self.note(Stage::Start);
         self.start.run(&mut self.frame, Clock::default(), lanes);
         self.observe(0, lanes);
     }
@@ -71,17 +82,8 @@ impl<'a> Worker<'a> {
             }
             _ => draw(&mut *self.source, drivers, extra),
         }
-        self.inputs.clear();
-        self.inputs.push(if index.is_multiple_of(2) { 1.0 } else { -1.0 });
-        if !level.tables.steps.is_empty() {
-            self.inputs.extend(level.tables.steps.row(index));
-        }
-        let (time, end) = (level.grid.times[index], level.grid.times[index + 1]);
-        self.step.run(
-            &mut self.frame,
-            Clock { time, step: end - time, inputs: &self.inputs },
-            lanes,
-        );
+        self.note(Stage::Step(index));
+        self.step.run(&mut self.frame, level.clock(index, &mut self.inputs), lanes);
         self.observe(index + 1, lanes);
     }
 
@@ -112,20 +114,23 @@ impl<'a> Worker<'a> {
     pub fn settle(&mut self, lanes: usize, mut take: impl FnMut(usize, &Block, &Frame)) {
         let (level, program) = (self.level, &*self.level.program);
         let (time, rows) = (level.job.inputs.maturity, &level.job.rows);
+        self.note(Stage::Finish);
         self.finish.run(&mut self.frame, Clock { time, ..Clock::default() }, lanes);
         let mut numbers = level.job.leg_tapes.iter().enumerate();
         for (column, legs) in rows.iter().enumerate() {
             self.frame.states_mut()[program.value].fill(0.0);
             for (leg, (number, &kind)) in legs.iter().zip(&mut numbers) {
-                let [a, b] = level.tables.legs.get(number).copied().unwrap_or_default();
                 let bind = || program.legs[kind].bind(|var| level.value(var));
-                let clock = Clock { time, step: 0.0, inputs: &[leg.strike, leg.weight, a, b] };
+                let clock = Clock { time, step: 0.0, inputs: &level.leg_inputs(leg, number) };
                 self.legs[kind].get_or_insert_with(bind).run(&mut self.frame, clock, lanes);
             }
             take(column, &self.frame.states()[program.value], &self.frame);
         }
         for (column, &state) in (rows.len()..).zip(&program.watched) {
             take(column, &self.frame.states()[state], &self.frame);
+        }
+        if let Some(sweep) = &mut self.sweep {
+            sweep.run(&self.frame, lanes, |column, values| take(column, values, &self.frame));
         }
     }
 

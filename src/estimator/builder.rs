@@ -1,7 +1,8 @@
 //! Collects the states of a sample with their updates, and compiles them.
 
-use super::{Program, switches};
-use crate::graph::{Expr, Pace, Var};
+use super::adjoint::Reverser;
+use super::{Adjoint, Program, Recipe, switches};
+use crate::graph::{Expr, Var};
 use crate::problem::{Problem, State};
 use crate::scheme::Step;
 use crate::sde::Sde;
@@ -140,12 +141,12 @@ impl<'a, 'g> Builder<'a, 'g> {
         path
     }
 
-    /// Compiles the program. `leg` gives the discounted value of each of `legs` at a strike,
+    /// Compiles the program. `leg` gives the discounted value of each of the recipe's legs at a strike,
     /// and `watched` is the copy on which the underlying and its switches are tallied.
     pub fn finish(
         mut self,
         watched: &Path<'g>,
-        legs: usize,
+        recipe: &Recipe,
         leg: impl Fn(usize, Expr<'g>) -> Expr<'g>,
     ) -> Program {
         let (sde, graph) = (self.sde, self.sde.graph);
@@ -154,9 +155,16 @@ impl<'a, 'g> Builder<'a, 'g> {
             columns.push(self.result("the payoff", watched.read(&[expr])[0]));
             columns.len() - 1
         });
-        let rough = self.step.rough.map(|flag| {
+        let touched = self.step.rough.map(|flag| {
             let flag = watched.read(&[flag])[0];
-            columns.push(self.accumulator("the noise", |touched| touched.max(flag)));
+            self.accumulator("the noise", |touched| touched.max(flag))
+        });
+        let absorbing =
+            (0..sde.states()).filter(|&state| sde.absorbing[state]).map(|state| graph.state(state));
+        let absorbed =
+            absorbing.reduce(Expr::min).map(|least| watched.read(&[least.at_most(0.0)])[0]);
+        let rough = touched.into_iter().chain(absorbed).reduce(Expr::max).map(|flag| {
+            columns.push(self.result("the noise", flag));
             columns.len() - 1
         });
         let controls = (columns.len()..columns.len() + self.controls.len()).collect();
@@ -168,7 +176,16 @@ impl<'a, 'g> Builder<'a, 'g> {
         };
         let compile = |assignments: &[(usize, Expr<'g>)]| Tape::compile(layout, assignments);
         let [strike, weight] = [0, 1].map(|i| graph.var(Var::Input(i)));
-        let add_leg = |i| compile(&[(value, graph.state(value) + weight * leg(i, strike))]);
+        let legs: Vec<_> = (0..recipe.kinds.len()).map(|i| weight * leg(i, strike)).collect();
+        let reverser = Reverser { forward: layout, params: &recipe.params };
+        let adjoint = (!recipe.params.is_empty()).then(|| Adjoint {
+            layout: reverser.layout(),
+            start: reverser.reverse(&self.start),
+            step: reverser.reverse(&self.updates),
+            events: self.events.iter().map(|event| reverser.reverse(event)).collect(),
+            finish: reverser.reverse(&self.results),
+            legs: legs.iter().map(|&leg| reverser.tape(leg, &[])).collect(),
+        });
         Program {
             layout,
             noise: self.step.noise,
@@ -177,14 +194,14 @@ impl<'a, 'g> Builder<'a, 'g> {
             step: compile(&self.updates),
             events: self.events.iter().map(|event| compile(event)).collect(),
             finish: compile(&self.results),
-            legs: (0..legs).map(add_leg).collect(),
+            legs: legs.iter().map(|&leg| compile(&[(value, graph.state(value) + leg)])).collect(),
             value,
             watched: columns.iter().flat_map(|column| column.states()).collect(),
             switches,
             rough,
             controls,
             kept: None,
-            settled: sde.underlying.pace().max(sde.discount.pace()) < Pace::Path,
+            adjoint,
             names: self.names,
             offsets: self.offsets,
         }

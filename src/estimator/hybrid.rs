@@ -27,13 +27,22 @@ pub(super) fn attend<'g>(
     let quadratic =
         builder.result("the hybrid control", mean + deviation * (z + skew * (z * z - 1.0)));
     move |kind, strike| {
-        let [crossing, expected] = [2, 3].map(|i| graph.var(Var::Input(i)));
+        let (crossing, side) = (graph.var(Var::Input(2)), kind.side());
+        let chance = (crossing * -side).norm_cdf();
+        let expected = match kind {
+            _ if side == 0.0 => kind.payoff(mean - strike),
+            _ if kind.is_flat() => chance,
+            _ => {
+                (mean - strike) * side * chance
+                    + deviation * (1.0 + skew * crossing) * crossing.norm_pdf()
+            }
+        };
         let amount = match kind {
             Kind::Put => strike - quadratic,
             _ if kind.is_flat() => graph.number(1.0),
             _ => quadratic - strike,
         };
-        let exercised = ((z - crossing) * kind.side() + f64::from(kind.side() == 0.0)).greater(0.0);
+        let exercised = ((z - crossing) * side + f64::from(side == 0.0)).greater(0.0);
         discount * (amount * exercised - expected)
     }
 }
@@ -43,20 +52,16 @@ pub(super) fn attend<'g>(
 pub fn tables(law: Law, loadings: Array2<f64>, inputs: &Inputs) -> Tables {
     let mixed = inputs.correlation().map_or_else(|| loadings.clone(), |c| loadings.dot(&c));
     let deviation = (&mixed * &loadings).sum().max(0.0).sqrt();
-    let law = Law { deviation, ..law };
     // Without noise there is nothing to control.
     let live = deviation > 0.0;
+    let law = Law { deviation, discount: if live { law.discount } else { 0.0 }, ..law };
     Tables {
-        constants: vec![
-            law.forward + law.shift,
-            deviation,
-            law.skew,
-            if live { law.discount } else { 0.0 },
-        ],
+        constants: constants(law).into(),
         steps: loadings.mapv(|q| if live { q / deviation } else { 0.0 }),
-        legs: inputs
-            .legs()
-            .map(|leg| [law.crossing(leg.strike), law.quadratic_value(leg)])
-            .collect(),
+        legs: inputs.legs().map(|leg| law.crossing(leg.strike)).collect(),
     }
+}
+
+pub fn constants(law: Law) -> [f64; 4] {
+    [law.forward + law.shift, law.deviation, law.skew, law.discount]
 }

@@ -3,6 +3,7 @@
 //! A sample may hold several copies of the SDE on related noise, and further states beside them.
 //! All of it is one graph, compiled to a [`Program`].
 
+mod adjoint;
 mod builder;
 mod conditional;
 pub mod hybrid;
@@ -11,6 +12,7 @@ mod orbit;
 mod steered;
 mod switches;
 
+pub use adjoint::Adjoint;
 pub use orbit::Antithetic;
 pub use steered::Aim;
 pub use switches::Switch;
@@ -29,6 +31,10 @@ pub struct Recipe {
     pub antithetic: Option<Antithetic>,
     pub control: Option<Control>,
     pub steered: bool,
+    /// Whether a steered estimator fits a curve along its direction.
+    pub fitted: bool,
+    /// The parameters in which pathwise derivatives are wanted.
+    pub params: Vec<usize>,
     /// The kinds of leg to compile: every leg in turn for Newton's control, which hedges each
     /// along the path, and otherwise one of each kind.
     pub kinds: Vec<Kind>,
@@ -47,8 +53,8 @@ pub struct Tables {
     pub constants: Vec<f64>,
     /// For each step, its inputs after the first.
     pub steps: ndarray::Array2<f64>,
-    /// For each leg, its inputs after the strike and the weight.
-    pub legs: Vec<[f64; 2]>,
+    /// For each leg, its input after the strike and the weight.
+    pub legs: Vec<f64>,
 }
 
 /// The tapes that make a block of samples, in the order in which they run.
@@ -79,8 +85,7 @@ pub struct Program {
     pub controls: Vec<usize>,
     /// If some drivers are integrated out, the others.
     pub kept: Option<Vec<usize>>,
-    /// Whether the underlying and the discount are known today.
-    pub settled: bool,
+    pub adjoint: Option<Adjoint>,
 }
 
 impl Program {
@@ -102,7 +107,7 @@ impl Program {
                 None => {}
             }
         }
-        Ok(builder.finish(&members[0], recipe.kinds.len(), |leg, strike| {
+        Ok(builder.finish(&members[0], recipe, |leg, strike| {
             let kind = recipe.kinds[leg];
             let values = members.iter().map(|m| m.discount * kind.payoff(m.underlying - strike));
             let controls = attendants.iter().map(|control| control(kind, strike));

@@ -125,8 +125,17 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         };
         return Ok(Program {
             kept: Some(conditional.kept.clone()),
-            ..builder.finish(&main, recipe.kinds.len(), leg)
+            ..builder.finish(&main, recipe, leg)
         });
+    }
+
+    if !recipe.fitted {
+        builder.control(weight * (main.read(&[sde.underlying])[0] - mean) * control);
+        builder.control(weight - 1.0);
+        let leg = |leg: usize, strike| {
+            weight * main.discount * recipe.kinds[leg].payoff(main.underlying - strike)
+        };
+        return Ok(builder.finish(&main, recipe, leg));
     }
 
     let nodes = [-1.0, 0.0, 1.0].map(|offset| centre + offset * SPACING);
@@ -147,7 +156,7 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
     );
     let fitted = builder.result("the payoff", fitted);
     let discount = builder.result("the discount factor", middle[1]);
-    Ok(builder.finish(&main, recipe.kinds.len(), |leg, strike| {
+    Ok(builder.finish(&main, recipe, |leg, strike| {
         let kind = recipe.kinds[leg];
         let missed = main.discount * kind.payoff(main.underlying - strike)
             - discount * kind.payoff(fitted - strike);

@@ -83,16 +83,4 @@ impl Law {
         let root = 2.0 * level / (1.0 + (1.0 + 4.0 * self.skew * level).sqrt());
         if root.is_finite() { root.clamp(-FAR, FAR) } else { FAR.copysign(level) }
     }
-
-    /// The exact mean of what `leg` pays on the quadratic, if it is exercised on its side of
-    /// [`Self::crossing`].
-    pub fn quadratic_value(&self, leg: &Leg) -> f64 {
-        let (excess, side) = (self.forward + self.shift - leg.strike, leg.kind.side());
-        let z = self.crossing(leg.strike);
-        match leg.kind {
-            _ if side == 0.0 => leg.kind.pays(excess),
-            kind if kind.is_flat() => cdf(-side * z),
-            _ => side * excess * cdf(-side * z) + self.deviation * (1.0 + self.skew * z) * pdf(z),
-        }
-    }
 }

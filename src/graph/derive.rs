@@ -1,6 +1,6 @@
 //! Symbolic derivatives, forward and reverse. Jumps count as flat.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Expr, Graph, Id, Op, Var};
 
@@ -69,11 +69,19 @@ impl<'g> Expr<'g> {
         let graph = self.graph;
         let zero = graph.number(0.0);
         let mut adjoints = FxHashMap::from_iter([(self.id, graph.number(1.0))]);
+        // Outside this set a node may be undefined on the paths that do not select it.
+        let mut always = FxHashSet::from_iter([self.id]);
         for expr in graph.reachable(&[self]).into_iter().rev() {
             let Some(&adjoint) = adjoints.get(&expr.id).filter(|a| **a != zero) else { continue };
+            let (op, defined) = (expr.as_op().map(|(op, _)| op), always.contains(&expr.id));
             for (which, &id) in expr.node().args().iter().enumerate() {
+                let term = chain(expr, which, adjoint);
+                let safe = defined || matches!(op, Some(Op::Add | Op::Sub));
                 let sum = adjoints.entry(id).or_insert(zero);
-                *sum = *sum + chain(expr, which, adjoint);
+                *sum = *sum + if safe { term } else { adjoint.select(term, zero) };
+                if defined && (which == 0 || !matches!(op, Some(Op::Select | Op::Rare))) {
+                    always.insert(id);
+                }
             }
         }
         vars.into_iter().map(|var| *adjoints.get(&graph.var(var).id).unwrap_or(&zero)).collect()

@@ -55,12 +55,17 @@ fn bases<'g>(sde: &Sde<'g>) -> BTreeMap<u32, f64> {
     bases
 }
 
-/// Whether a step from here may come close to the zero of `base`.
-fn is_near<'g>(sde: &Sde<'g>, base: Expr<'g>, assumed: f64) -> Expr<'g> {
+/// From 0, if a step from here keeps well away from the zero of `base`, to 1.
+fn nearness<'g>(sde: &Sde<'g>, base: Expr<'g>, assumed: f64) -> Expr<'g> {
     let (graph, variance) = (sde.graph, sde.variance(base));
     let h = graph.var(Var::Step);
+    let ramp = |distance: Expr<'g>, reach: Expr<'g>| {
+        ((reach + 10.0 * TINY) / (distance * distance + TINY) * (1.0 / 1.5) - 1.0 / 1.5)
+            .max(0.0)
+            .min(1.0)
+    };
     let Some(state) = base.as_var().and_then(Var::state) else {
-        return base.max(0.0).powi(2).at_most(variance * h * 4.0);
+        return ramp(base.max(0.0), variance * h * 4.0);
     };
     // Under the diffusion x^β, zero or infinity lies x / (|1 − β| deviation) deviations away.
     let exponent =
@@ -72,7 +77,7 @@ fn is_near<'g>(sde: &Sde<'g>, base: Expr<'g>, assumed: f64) -> Expr<'g> {
         2.0
     });
     let lowest = base.min(base + sde.ito_drift(state) * h).max(0.0);
-    lowest.powi(2).at_most(variance * h * deviations.powi(2))
+    ramp(lowest, variance * h * deviations.powi(2))
 }
 
 /// Replaces `step` near the boundaries of `sde`, whose drivers move by `increments`.
@@ -81,7 +86,7 @@ pub(super) fn guard<'g>(sde: &Sde<'g>, increments: &[Expr<'g>], step: &mut Step<
     let states: Vec<_> = (0..sde.states()).map(|state| graph.state(state)).collect();
     let midway = |expr| flow::at(sde, &[expr], &states, 0.5)[0];
     let flags: Vec<_> = (bases(sde).into_iter())
-        .map(|(base, assumed)| (graph.at(base), midway(is_near(sde, graph.at(base), assumed))))
+        .map(|(base, assumed)| (graph.at(base), midway(nearness(sde, graph.at(base), assumed))))
         .collect();
     let Some(any) = flags.iter().map(|flag| flag.1).reduce(Expr::max) else { return };
     step.rough = Some(any);
@@ -120,6 +125,9 @@ pub(super) fn guard<'g>(sde: &Sde<'g>, increments: &[Expr<'g>], step: &mut Step<
         } else {
             safe[state]
         };
-        step.next[state] = near.rarely(end, step.next[state]);
+        // A gradual change of scheme keeps the path continuous in its noise and its parameters.
+        let usual = step.next[state];
+        step.next[state] =
+            near.rarely(near.less(1.0).select(usual + near * (end - usual), end), usual);
     }
 }

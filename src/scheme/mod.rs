@@ -41,7 +41,7 @@ pub struct Step<'g> {
     pub noise: Noise,
     /// The order in the step of the bias; `None` if the step is exact.
     pub weak_order: Option<i32>,
-    /// Whether a path is where the step falls short of that order.
+    /// From 0 to 1: how far a path is where the step falls short of that order.
     pub rough: Option<Expr<'g>>,
 }
 

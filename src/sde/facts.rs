@@ -8,6 +8,10 @@ use crate::problem::{Inputs, Problem};
 use crate::tape::Tape;
 
 pub struct Facts {
+    /// Whether the underlying and the discount are known today.
+    pub settled: bool,
+    /// Whether anything jumps as a function of the states.
+    pub jumps: bool,
     knots: Tape,
     /// Gives the degree of the fastest growing noise; `None` if the drift or the underlying is
     /// not affine.
@@ -118,7 +122,19 @@ impl Facts {
         let sde = Sde::load(&graph, problem);
         let (knots, _) = sde.knots();
         let growth = if problem.martingale { Some(graph.number(0.0)) } else { sde.growth() };
-        Self { knots: Tape::of_numbers(&knots), growth: growth.map(|g| Tape::of_numbers(&[g])) }
+        let observed = sde.events.iter().flatten().chain(&sde.maxima).map(|entry| entry.1);
+        let all: Vec<_> = observed.chain(sde.coefficients()).chain([sde.underlying]).collect();
+        let jumps = graph.reachable(&all).iter().any(|node| match node.as_op() {
+            Some((Op::Less | Op::LessEqual, _)) => !node.is_shared(),
+            Some((Op::Select, [flag, ..])) => !flag.is_shared(),
+            _ => false,
+        });
+        Self {
+            jumps,
+            settled: sde.underlying.is_shared() && sde.discount.is_shared(),
+            knots: Tape::of_numbers(&knots),
+            growth: growth.map(|g| Tape::of_numbers(&[g])),
+        }
     }
 
     /// The times within the life at which a coefficient jumps or bends.

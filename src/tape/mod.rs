@@ -85,6 +85,15 @@ impl Frame {
         Self { layout, registers: vec![Block::ZERO; layout.noise + layout.states] }
     }
 
+    /// The noise and the states together.
+    pub fn pinned(&self) -> &[Block] {
+        &self.registers[..self.layout.noise + self.layout.states]
+    }
+
+    pub fn pinned_mut(&mut self) -> &mut [Block] {
+        &mut self.registers[..self.layout.noise + self.layout.states]
+    }
+
     pub fn noise_mut(&mut self) -> &mut [Block] {
         &mut self.registers[..self.layout.noise]
     }

@@ -1,0 +1,170 @@
+"""Finite differences of a group's prices, on common random numbers or by expansion."""
+
+import functools
+import math
+import time
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from . import _core, _results
+from ._base import Inputs, Kind
+from ._bumps import Bump, quietly
+from ._methods import Expansion, MonteCarlo
+from ._options import Options
+from ._results import Result
+
+# The same move of each row of a group.
+Moves: TypeAlias = Sequence[Bump]
+Scenario: TypeAlias = tuple[_core.Problem, Inputs]
+_SHORTENINGS = 6
+KINKED = "has no such derivative here, or one too sharp to find: the price has a kink or a jump"
+
+
+def scenario(moves: Moves, move: float) -> Scenario:
+    posed = [quietly(bump.pose, move) if bump.speeds is None else bump.pose(move) for bump in moves]
+    return posed[0].problem(), posed[0].inputs([row.claim.legs for row in posed])
+
+
+@functools.cache
+def _weights(offsets: tuple[int, ...], order: int) -> tuple[list[float], list[float]]:
+    """The weights of a derivative, and of its gap from the one without the outermost offsets."""
+
+    def solve(used: list[int]) -> list[float]:
+        powers = np.vander(np.array(used, dtype=float), increasing=True).T
+        found = dict(zip(used, np.linalg.solve(powers, np.eye(len(used))[order]), strict=True))
+        return [math.factorial(order) * float(found.get(offset, 0)) for offset in offsets]
+
+    weights, rougher = (
+        solve([*offsets]),
+        solve([k for k in offsets if abs(k) < max(map(abs, offsets))]),
+    )
+    return weights, [a - b for a, b in zip(weights, rougher, strict=True)]
+
+
+def _scenarios(
+    moves: Moves, step: float, reach: int, centred: bool
+) -> tuple[tuple[int, ...], list[Scenario]]:
+    """On both sides if the domain allows it, and otherwise on one."""
+    both = tuple(k for k in range(-reach, reach + 1) if k or centred)
+    # At the edge of a domain the problem may change shape, so only time starts from 0.
+    first = 0 if moves[0].horizon else 1
+    for offsets in (
+        both,
+        *(tuple(sign * (k + first) for k in range(len(both))) for sign in (1, -1)),
+    ):
+        try:
+            return offsets, [scenario(moves, k * step) for k in offsets]
+        except ValueError:
+            continue
+    raise ValueError("this parameter cannot move either way, so the price has no derivative by it")
+
+
+def _natural_size(moves: Moves) -> float:
+    """The move that shifts the underlying against the strikes by about its deviation."""
+    size = moves[0].size
+    step = min(1e-4 * size, (moves[0].horizon or math.inf) / 9)
+    offsets, (first, second) = _scenarios(moves, step, 1, centred=False)
+    (mean, deviation), (moved, widened) = _core.spread(*first), _core.spread(*second)
+    legs = [
+        (a, b)
+        for old, new in zip(first[1][4], second[1][4], strict=True)
+        for a, b in zip(old, new, strict=False)
+    ]
+    shift = max((abs(moved - mean - (b[1] - a[1])) for a, b in legs), default=0) + abs(
+        widened - deviation
+    )
+    if not deviation:
+        return size * 1e-2
+    return min(size, deviation / shift * step * abs(offsets[1] - offsets[0])) if shift else size
+
+
+def _by_expansion(
+    moves: Moves, orders: Sequence[int], method: Expansion, options: Options
+) -> list[Result]:
+    """Nine points give the derivative of the formula to about ten digits."""
+    start, size = time.perf_counter(), _natural_size(moves)
+    step, best = min(size / 25, (moves[0].horizon or math.inf) / 9), None
+    for _ in range(_SHORTENINGS):
+        offsets, scenarios = _scenarios(moves, step, 4, centred=2 in orders)
+        prices = []
+        for rows in _core.expand(scenarios, method.order, options.threads):
+            if isinstance(rows, Exception):
+                raise rows
+            prices.append([row[0] for row in rows])
+        values, gaps = np.concatenate(
+            [np.array(_weights(offsets, k)) @ prices / step**k for k in orders], axis=1
+        )
+        units = np.concatenate([np.abs(prices).max(axis=0) / size**k for k in orders])
+        doubt = np.abs(gaps) / np.maximum(np.abs(values) + units, 1e-300)
+        if best is None or doubt.max() < best[1].max():
+            best = values, doubt
+        if doubt.max() < 1e-8:
+            break
+        step /= 4
+    assert best is not None
+    used = f"Expansion, order {method.order}", None, None, time.perf_counter() - start
+    return [
+        Result(float(v), None, None, None, None, *used, KINKED * bool(d > 1e-4))
+        for v, d in zip(*best, strict=True)
+    ]
+
+
+def _share(
+    scenario: Scenario, orders: Sequence[int], method: MonteCarlo | None, rtol: float
+) -> float:
+    """The step over the natural size. A longer one smooths a kink or a jump more."""
+    jumps = any(Kind.ABOVE <= leg[0] <= Kind.AT_MOST for legs in scenario[1][4] for leg in legs)
+    rough = 2 in orders or jumps or scenario[0].jumps
+    if method and method.scheme._choice()[0] == "discrete":
+        if rough:
+            raise ValueError(
+                "gamma, and any Greek of a payoff that jumps, needs Gaussian noise, since on a "
+                'discrete one the price has no such derivative; use Kusuoka(noise="gaussian")'
+            )
+        return 1e-4
+    if method and method.paths and method.steps:
+        return min(0.3, method.paths**-0.125) if rough else 0.02
+    return min(0.8 * math.pow(rtol or 1e-4, 0.25), 0.25)
+
+
+def differences(
+    moves: Moves, orders: Sequence[int], method: MonteCarlo | Expansion | None, options: Options
+) -> list[Result]:
+    """The derivatives of the given orders, by order and then by row."""
+    if isinstance(method, Expansion):
+        return _by_expansion(moves, orders, method, options)
+    start, size = time.perf_counter(), _natural_size(moves)
+    step = size * _share(
+        _scenarios(moves, 1e-9 * size, 1, False)[1][0], orders, method, options.tolerance[0]
+    )
+    if horizon := moves[0].horizon:
+        # Today must stay before the first date, and within the first step of a fixed grid.
+        step = min(step, horizon / 6, moves[0].size / 2.5 / ((method and method.steps) or 1))
+    for _ in range(_SHORTENINGS):
+        offsets, scenarios = _scenarios(moves, step, 3, centred=2 in orders)
+        stencils = [
+            (*([w / step**k for w in part] for part in _weights(offsets, k)), size**-k)
+            for k in orders
+        ]
+        outcome = _core.estimate(scenarios, method and method._spec(), options, stencils)  # type: ignore[arg-type]
+        assert outcome is not None
+        # With fixed work the gap need only be small, since the result is of higher order.
+        limits = [
+            0 if row[1] is not None and row[2] else 0.05 * abs(row[0]) + 3 * (row[2] or 0)
+            for row in outcome[0]
+        ]
+        sharp = [
+            row[4] > limit + 1e-9 * size ** -max(orders) * (not row[2])
+            for row, limit in zip(outcome[0], limits, strict=True)
+        ]
+        if not any(sharp):
+            break
+        step /= 3
+    assert outcome is not None
+    results = _results.from_outcome(outcome, "differences", time.perf_counter() - start)
+    failed = [
+        r._replace(converged=None if r.error is None else False, caution=KINKED) for r in results
+    ]
+    return [bad if flag else good for good, bad, flag in zip(results, failed, sharp, strict=True)]

@@ -1,0 +1,174 @@
+"""`greeks`: derivatives of prices, as a frame."""
+
+import time
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import polars as pl
+
+from . import _bumps, _check, _core, _differences, _groups, _options, _results
+from ._base import Contract, Model
+from ._differences import Moves
+from ._groups import Group
+from ._methods import Method, MonteCarlo, check_method
+from ._options import Options
+from ._results import Result
+
+SCHEMA = {
+    "row": pl.Int64,
+    "contract": pl.String,
+    "greek": pl.String,
+    "asset": pl.String,
+    "value": pl.Float64,
+    **_results.SCHEMA,
+}
+USUAL = ("delta", "gamma", "vega")
+# Above this share of paths near a boundary, a derivative along the path misses too much.
+_MOST_TOUCHED = 1e-3
+
+
+def check_which(which: object, model: Model | None = None) -> tuple[str, ...]:
+    if which is USUAL and model is not None and "vega" not in model._handles():
+        return USUAL[:2]
+    names = [which] if isinstance(which, str) else which
+    if not isinstance(names, Iterable):
+        raise TypeError(f"which must be a list of names of Greeks, got {_check.show(which)}")
+    checked = [
+        name
+        if str(name).startswith("d_")
+        else _check.choice("which", name, (*_bumps.GREEKS, "d_<name>"))
+        for name in names
+    ]
+    return tuple(dict.fromkeys(checked))
+
+
+def _speeds(group: Group, moves: Moves) -> list[tuple[int, float]] | None:
+    """The speed of each value of the problem, if nothing else moves."""
+    if moves[0].speeds is not None or moves[0].horizon:
+        return moves[0].speeds
+    step = 1e-5 * moves[0].size
+    try:
+        (first, down), (second, up) = (_differences.scenario(moves, move) for move in (-step, step))
+    except ValueError:
+        return None
+    same = (
+        first is second is group.posed.problem()
+        and down[2:] == up[2:]
+        and np.array_equal(down[1], up[1])
+    )  # type: ignore[arg-type]
+    speeds = [
+        (i, (b - a) / (2 * step))
+        for i, (a, b) in enumerate(zip(down[0], up[0], strict=False))
+        if a != b
+    ]
+    return speeds if same and speeds else None
+
+
+def _pathwise(
+    group: Group, wanted: Sequence[Moves], method: MonteCarlo, options: Options
+) -> dict[int, list[Result]]:
+    """Those of `wanted`, by their place in it, that one reverse sweep gives soundly."""
+    start = time.perf_counter()
+    known = {i: speeds for i, moves in enumerate(wanted) if (speeds := _speeds(group, moves))}
+    directions = [(speeds, 1 / wanted[i][0].size) for i, speeds in known.items()]
+    given = [(group.posed.problem(), group.inputs())]
+    outcome = (
+        _core.estimate(given, method._spec(), options, directions=directions) if known else None
+    )
+    if outcome is None or outcome[4] > _MOST_TOUCHED:
+        return {}
+    results, rows = (
+        _results.from_outcome(outcome, "pathwise", time.perf_counter() - start),
+        len(group.rows),
+    )
+    return {i: results[k * rows : (k + 1) * rows] for k, i in enumerate(known)}
+
+
+def of_group(
+    group: Group,
+    rows: Sequence[tuple[Model, Contract]],
+    which: Sequence[str],
+    method: Method,
+    options: Options,
+) -> list[tuple[str, str | None, list[Result]]]:
+    """Each Greek and asset, with a result for each row of the group."""
+    posed = [
+        group.posed._replace(claim=group.posed.claim._replace(legs=legs)) for legs in group.legs
+    ]
+    keys, moves = list[tuple[str, int]](), list[Moves]()
+    for source in dict.fromkeys("delta" if greek == "gamma" else greek for greek in which):
+        each = [
+            _bumps.bumps(model, item, base, source)
+            for (model, item), base in zip(rows, posed, strict=True)
+        ]
+        for bumps in zip(*each, strict=True):
+            keys.append((source, len(moves)))
+            moves.append(bumps)
+    found: dict[tuple[str, int], list[Result]] = {}
+    if isinstance(method, MonteCarlo):
+        first = [key for key in keys if key[0] in which]
+        swept = _pathwise(group, [moves[at] for _, at in first], method, options)
+        found = {first[i]: results for i, results in swept.items()}
+    for source, at in keys:
+        names = [(source, 1), ("gamma", 2)] if source == "delta" else [(source, 1)]
+        if todo := [
+            (name, order) for name, order in names if name in which and (name, at) not in found
+        ]:
+            results = _differences.differences(
+                moves[at], [order for _, order in todo], method, options
+            )
+            for k, (name, _) in enumerate(todo):
+                found[name, at] = results[k * len(rows) : (k + 1) * len(rows)]
+    ordered = sorted(found, key=lambda key: (which.index(key[0]), key[1]))
+    return [(name, moves[at][0].asset, found[name, at]) for name, at in ordered]
+
+
+def alone(which: Sequence[str]) -> bool:
+    """Whether rows must not share a group, since a contract's own parameter may be moved."""
+    return any(greek.startswith("d_") for greek in which)
+
+
+def greeks(
+    model: Model,
+    contracts: Contract | Iterable[Contract],
+    which: str | Iterable[str] = USUAL,
+    method: Method = None,
+    *,
+    rtol: float = 1e-3,
+    atol: float | None = None,
+    max_work: float = 1e10,
+    seed: int = 0,
+    threads: int | None = None,
+) -> pl.DataFrame:
+    """Derivatives of the price, with a row for each contract, Greek and asset.
+
+    - `delta` and `gamma`: by each asset's value today. CEV holds `vol·spot^(1 − beta)` fixed. For
+      HJM, by a parallel shift of the curve.
+    - `vega`: per unit of `vol`; for Heston of `sqrt(v0)`, and for SABR of `alpha`. A model without
+      one leaves it out of the default list.
+    - `rho`: per unit of the model's `rate`, wherever that enters.
+    - `theta`: per year, as today advances while the states and all dates stay.
+    - `d_<name>`: per unit of any argument, parameter or initial value, with all others fixed.
+
+    The options, and the columns from `error` on, are those of `price`. `atol=None` is `rtol / 10`
+    of the Greek's natural size, and `max_work` holds for each Greek.
+    """
+    model, items = _groups.check_model(model), _groups.check_contracts(contracts)
+    names, method = check_which(which, model), check_method(method)
+    options = _options.check(rtol, atol, max_work, seed, threads)
+    posed = list(enumerate([model._pose(item, 0) for item in items]))
+    groups = [_groups.group([row])[0] for row in posed] if alone(names) else _groups.group(posed)
+    records: list[list[tuple[object, ...]]] = [[] for _ in items]
+    cautions: dict[str, list[int]] = {}
+    for group in groups:
+        for greek, asset, results in of_group(
+            group, [(model, items[row]) for row in group.rows], names, method, options
+        ):
+            for row, result in zip(group.rows, results, strict=True):
+                records[row].append((row, type(items[row]).__name__, greek, asset, *result[:-1]))
+                if result.caution:
+                    cautions.setdefault(result.caution, []).append(row)
+    _results.warn_of(cautions)
+    return pl.DataFrame(
+        [record for rows in records for record in rows], schema=SCHEMA, orient="row"
+    )

@@ -1,0 +1,126 @@
+//! What a ladder now says of one output.
+
+use ndarray::Array1;
+
+use super::bound::Noisy;
+use super::ladder::{Ladder, Rung};
+use super::moments::Moments;
+use super::output::Output;
+use super::{Sampler, regression, risk};
+
+pub(super) struct Reading {
+    pub price: Noisy,
+    /// The standard error as the half of the points foretold it.
+    pub foretold: f64,
+    /// Each rung's change from the one below.
+    pub changes: Vec<Noisy>,
+    /// Each rung's allowance for events that it has too few of.
+    pub unseen: Vec<f64>,
+    /// The gap between a finite difference and one of lower order.
+    pub truncation: Noisy,
+    pub scale: f64,
+    pub rounding: f64,
+}
+
+fn noisy(values: &Array1<f64>) -> Noisy {
+    let moments = Moments::of(values.as_slice().expect("it is contiguous"));
+    Noisy { value: moments.mean, noise: moments.std_error().unwrap_or(0.0) }
+}
+
+impl Ladder<'_> {
+    /// The columns of a job that make up an output, with their coefficients: its own column, less
+    /// any controls.
+    fn columns(&self, job: usize, output: &Output) -> Vec<(usize, f64)> {
+        let own = self.rungs[0].0[job].level.column(output);
+        let (mut columns, of) = (vec![(own, 1.0)], &self.jobs[job]);
+        // Far from the centre the weights are too uneven for a control's mean to be seen.
+        if of.steering.as_ref().is_some_and(|steering| steering.aim.centre.abs() <= 2.0) {
+            let controls: Vec<_> = of.program.controls.iter().map(|k| of.rows.len() + k).collect();
+            let slopes = regression::slopes(
+                self.rungs.iter().rev().take(3).map(|rung| &rung.0[job].tally),
+                own,
+                &controls,
+            );
+            columns.extend(controls.into_iter().zip(slopes.iter().map(|slope| -slope)));
+        }
+        columns
+    }
+
+    /// The output in each replicate, and each rung's change in it, with `fewer` doublings.
+    fn combine(
+        &self,
+        columns: &[Vec<(usize, f64)>],
+        weights: &[f64],
+        fewer: usize,
+    ) -> (Array1<f64>, Vec<Noisy>) {
+        let zeros = || Array1::zeros(self.split.replicates);
+        let (mut total, mut changes) = (zeros(), Vec::new());
+        for (index, rung) in self.rungs.iter().enumerate() {
+            let (mut change, doublings) = (zeros(), rung.doublings().saturating_sub(fewer));
+            let below = index.checked_sub(1).map(|below| (&self.rungs[below], -1.0));
+            for (rung, sign) in [(rung, 1.0)].into_iter().chain(below) {
+                for ((part, columns), weight) in
+                    rung.0.iter().zip(columns).zip(weights).filter(|term| *term.1 != 0.0)
+                {
+                    for &(column, slope) in columns {
+                        change.scaled_add(
+                            sign * weight * slope,
+                            &part.history[doublings].column(column),
+                        );
+                    }
+                }
+            }
+            total.scaled_add(self.weight(index), &change);
+            changes.push(noisy(&change));
+        }
+        (total, changes)
+    }
+
+    pub fn read(&self, output: &Output) -> Reading {
+        let (stencil, last) = (&output.stencil, self.rungs.len() - 1);
+        let columns: Vec<_> = (0..self.jobs.len()).map(|job| self.columns(job, output)).collect();
+        let (total, changes) = self.combine(&columns, &stencil.weights, 0);
+        let assess = |(index, rung): (usize, &Rung)| {
+            risk::assess(
+                &rung.0[0].level,
+                &rung.0[0].tally,
+                output.row,
+                index > 0 || !output.is_price,
+            )
+        };
+        let risks: Vec<_> = self.rungs.iter().enumerate().map(assess).collect();
+        // A difference magnifies each single path, but not the value of an event that none has hit.
+        let gain = if output.direction.is_some() {
+            stencil.unit
+        } else {
+            stencil.weights.iter().map(|w| w.abs()).sum::<f64>()
+        };
+        let reach = if output.is_price { 1.0 } else { 3.0 * stencil.unit };
+        // Exact expectations telescope, so only the finest tree can miss anything.
+        let counted = if self.jobs[0].method.sampler == Sampler::FullTree { last } else { 0 };
+        let unseen = |(index, risk): (usize, &risk::Risk)| {
+            (risk.unseen * reach + risk.spikes * gain) * f64::from(index >= counted)
+        };
+        let price = noisy(&total);
+        let plain = if output.is_price {
+            price.value
+        } else {
+            self.top().0[0].tally.pooled[output.row].mean
+        };
+        Reading {
+            price,
+            foretold: noisy(&self.combine(&columns, &stencil.weights, 1).0).noise / 2.0,
+            changes,
+            unseen: risks.iter().enumerate().map(unseen).collect(),
+            truncation: noisy(&self.combine(&columns, &stencil.check, 0).0),
+            scale: stencil.unit
+                * if risks[last].scale > 0.0 { risks[last].scale } else { risks[0].scale },
+            rounding: gain
+                * risks[last].rounding(
+                    &self.jobs[0].inputs.rows[output.row],
+                    plain,
+                    self.top().steps(),
+                ),
+        }
+    }
+}
