@@ -54,8 +54,8 @@ def _speeds(group: Group, moves: Moves) -> list[tuple[int, float]] | None:
     same = (
         first is second is group.posed.problem()
         and down[2:] == up[2:]
-        and np.array_equal(down[1], up[1])
-    )  # type: ignore[arg-type]
+        and np.array_equal(np.array(down[1]), np.array(up[1]))
+    )
     speeds = [
         (i, (b - a) / (2 * step))
         for i, (a, b) in enumerate(zip(down[0], up[0], strict=False))

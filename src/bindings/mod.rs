@@ -24,6 +24,9 @@ type Outcome = (Vec<Row>, String, u64, usize, f64);
 /// The tolerances and the work limit, the seed, and the threads.
 type Options = ((f64, Option<f64>, f64), u64, usize);
 
+/// Its weights, those of its check, and its unit.
+type Stencil = (Vec<f64>, Vec<f64>, f64);
+
 type Scenario<'py> = (Bound<'py, Problem>, InputsSpec<'py>);
 
 fn scenarios<'a>(
@@ -41,7 +44,7 @@ fn estimate(
     given: Vec<Scenario<'_>>,
     method: Option<MethodSpec>,
     options: Options,
-    stencils: Option<Vec<(Vec<f64>, Vec<f64>, f64)>>,
+    stencils: Option<Vec<Stencil>>,
     directions: Option<Vec<(engine::Direction, f64)>>,
 ) -> PyResult<Option<Outcome>> {
     let ((relative, absolute, max_work), seed, threads) = options;

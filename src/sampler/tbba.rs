@@ -238,7 +238,7 @@ mod tests {
         {
             let mut nodes = BTreeMap::from([(Vec::new(), samples)]);
             tree.walk(samples, samples, 0..samples, |node, path| {
-                drop(nodes.insert(path.to_vec(), node.count))
+                nodes.insert(path.to_vec(), node.count);
             });
             let mut todo = vec![(Vec::new(), samples as f64)];
             while let Some((path, mean)) = todo.pop() {
