@@ -7,6 +7,7 @@ export PYO3_PYTHON := $(abspath $(BIN)/python)
 
 demo: .venv/built
 	$(BIN)/python examples/demo.py
+	$(BIN)/fewpaths price examples/book.csv --market examples/market.toml --as-of 2026-12-21
 
 test: lint
 	cargo test --locked

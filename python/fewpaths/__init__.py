@@ -1,5 +1,7 @@
 """Derivative prices by simulation, with few paths and an error bound that holds."""
 
+from . import plot
+from ._book import Book
 from ._compare import compare
 from ._contracts import (
     Asian,
@@ -13,8 +15,9 @@ from ._contracts import (
     WorstOf,
 )
 from ._core import NumericalError, __version__
-from ._curves import Curve
+from ._curves import Curve, VolCurve
 from ._density import density
+from ._extremes import Barrier, Lookback
 from ._greeks import greeks
 from ._hjm import HJM
 from ._methods import Expansion, MonteCarlo
@@ -34,10 +37,12 @@ __all__ = [
     "SDE",
     "TBBA",
     "Asian",
+    "Barrier",
     "Basket",
     "BestOf",
     "BlackScholes",
     "BondOption",
+    "Book",
     "Curve",
     "Digital",
     "DualStrike",
@@ -47,6 +52,7 @@ __all__ = [
     "FullTree",
     "Heston",
     "Kusuoka",
+    "Lookback",
     "Milstein",
     "MonteCarlo",
     "NinomiyaVictoir",
@@ -57,11 +63,13 @@ __all__ = [
     "Sobol",
     "Spread",
     "Swaption",
+    "VolCurve",
     "WorstOf",
     "__version__",
     "compare",
     "density",
     "greeks",
+    "plot",
     "price",
     "simulate",
 ]

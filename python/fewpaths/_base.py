@@ -96,6 +96,10 @@ class Handle(NamedTuple):
     size: float | None = None
 
 
+# An asset, a move that matters, and the problem after a move.
+CurveMove: TypeAlias = tuple[str | None, float, Callable[[float], Posed]]
+
+
 def rate_handle(index: int) -> list[Handle]:
     return [Handle(None, index, signed=True, size=0.3)]
 
@@ -109,9 +113,9 @@ class Model(ABC):
     def _handles(self) -> dict[str, list[Handle]]:
         """Those of delta, vega and rho that the model has."""
 
-    def _shifted_curve(self, contract: "Contract") -> Callable[[float], Posed] | None:
-        """For a model whose delta is to a shift of its curve."""
-        return None
+    def _curve_moves(self, greek: str, contract: "Contract") -> list["CurveMove"]:
+        """For a Greek that is to a parallel shift of curves."""
+        return []
 
     def _growth(self, time: float) -> float:
         """One over any part of the discount up to `time` that the equations hold as a number."""

@@ -125,8 +125,8 @@ def bumps(model: Model, contract: Contract, base: Posed, greek: str) -> list[Bum
         return [_theta(model, base)]
     if greek.startswith("d_"):
         return list(_by_name(model, contract, base, greek[2:]))
-    if greek == "delta" and (shifted := model._shifted_curve(contract)):
-        return [Bump(None, 0.02, shifted)]
+    if moves := model._curve_moves(greek, contract):
+        return [Bump(*move) for move in moves]
     if not (handles := model._handles().get(greek)):
         raise ValueError(
             f"this {type(model).__name__} has no {greek}; ask for d_<name> of a parameter"

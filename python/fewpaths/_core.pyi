@@ -14,6 +14,7 @@ __all__ = [
     "density",
     "estimate",
     "expand",
+    "serve",
     "simd_level",
     "simulate",
     "sobol_points",
@@ -47,10 +48,17 @@ class Problem:
 def estimate(
     given: Sequence[tuple[Problem, _Inputs]],
     method: object,
-    options: tuple[tuple[float, float | None, float], int, int],
+    options: tuple[tuple[float, float | None, float], int, int, object, object],
     stencils: Sequence[tuple[Sequence[float], Sequence[float], float]] | None = None,
     directions: Sequence[tuple[Sequence[tuple[int, float]], float]] | None = None,
 ) -> tuple[list[_Row], str, int, int, float] | None: ...
+def serve(
+    problem: Problem,
+    inputs: _Inputs,
+    method: object,
+    seed: int,
+    order: tuple[int, int, int, tuple[int, int], tuple[int, int]],
+) -> list[list[float]]: ...
 def spread(problem: Problem, inputs: _Inputs) -> tuple[float, float]: ...
 def expand(
     groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int

@@ -1,7 +1,9 @@
 """Term structures."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,3 +56,58 @@ class Curve:
         starts, integrals, rates = self._pieces
         piece = np.searchsorted(starts[1:], times)
         return integrals[piece] + rates[piece] * (times - starts[piece])
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolCurve:
+    """Implied volatilities by maturity, for `BlackScholes`.
+
+    Total variance is linear between the times and must not fall. The last forward volatility is
+    held beyond the end.
+    """
+
+    times: Numbers
+    vols: Numbers
+
+    def __post_init__(self) -> None:
+        _check.store(self, **check_knots(self.times, "vols", self.vols, _check.volatility))
+        if (falls := np.flatnonzero(self._variances() < -1e-14)).size:
+            raise ValueError(
+                f"total variance falls before time {self.times[falls[0]]:g}, which is a calendar "
+                f"arbitrage; raise vols[{falls[0]}] or lower the one before"
+            )
+
+    def _variances(self) -> NDArray[np.float64]:
+        times = np.array([0, *self.times])
+        return np.asarray(np.diff(times * np.array([0, *self.vols]) ** 2) / np.diff(times))
+
+
+def or_curve(
+    check: _check.Check, kind: type[Curve | VolCurve] = Curve
+) -> Callable[[str, object], Any]:
+    return lambda name, value: value if isinstance(value, kind) else check(name, value)
+
+
+check_rate = or_curve(_check.rate)
+
+
+def level(value: object) -> float:
+    """The part of a rate or a volatility that is a number. A curve is added to it."""
+    return 0.0 if isinstance(value, Curve | VolCurve) else float(value)  # type: ignore[arg-type]
+
+
+def pieces(*values: object) -> tuple[tuple[int, ...], tuple[float, ...]]:
+    """For `System.stepped`: the number of pieces of each, and the start and value of all those."""
+    counts, numbers = [], []
+    for value in values:
+        steps = []
+        if isinstance(value, Curve | VolCurve):
+            levels = (
+                value._pieces[2]
+                if isinstance(value, Curve)
+                else np.sqrt(np.maximum(value._variances(), 0))
+            )
+            steps = list(zip([0.0, *value.times], levels.tolist(), strict=False))
+        counts.append(len(steps))
+        numbers += [number for step in steps for number in step]
+    return tuple(counts), tuple(numbers)

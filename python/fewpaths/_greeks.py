@@ -1,14 +1,16 @@
 """`greeks`: derivatives of prices, as a frame."""
 
+import functools
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
-from . import _bumps, _check, _core, _differences, _groups, _options, _results
+from . import _bumps, _check, _core, _differences, _dispatch, _groups, _options, _results
 from ._base import Contract, Model
 from ._differences import Moves
+from ._dispatch import Executor
 from ._groups import Group
 from ._methods import Method, MonteCarlo, check_method
 from ._options import Options
@@ -27,9 +29,9 @@ USUAL = ("delta", "gamma", "vega")
 _MOST_TOUCHED = 1e-3
 
 
-def check_which(which: object, model: Model | None = None) -> tuple[str, ...]:
-    if which is USUAL and model is not None and "vega" not in model._handles():
-        return USUAL[:2]
+def check_which(which: object) -> tuple[str, ...]:
+    if which is USUAL:
+        return USUAL
     names = [which] if isinstance(which, str) else which
     if not isinstance(names, Iterable):
         raise TypeError(f"which must be a list of names of Greeks, got {_check.show(which)}")
@@ -84,7 +86,7 @@ def _pathwise(
     return {i: results[k * rows : (k + 1) * rows] for k, i in enumerate(known)}
 
 
-def of_group(
+def _of_group(
     group: Group,
     rows: Sequence[tuple[Model, Contract]],
     which: Sequence[str],
@@ -123,9 +125,49 @@ def of_group(
     return [(name, moves[at][0].asset, found[name, at]) for name, at in ordered]
 
 
-def alone(which: Sequence[str]) -> bool:
-    """Whether rows must not share a group, since a contract's own parameter may be moved."""
-    return any(greek.startswith("d_") for greek in which)
+def _attempt(
+    method: Method,
+    item: tuple[Group, list[tuple[Model, Contract]], Sequence[str]],
+    options: Options,
+) -> list[tuple[str, str | None, list[Result]]] | Exception:
+    try:
+        return _of_group(*item, method, options)
+    except (ValueError, _core.NumericalError) as error:
+        return error
+
+
+def records(
+    trades: Mapping[int, tuple[Model, Contract]],
+    which: Sequence[str],
+    method: Method,
+    options: Options,
+    executor: Executor | None,
+    progress: bool | None,
+) -> _results.Records:
+    found = _results.Records()
+    posed = list(_groups.pose(trades, 0, found.errors))
+    # A contract's own parameter may move its underlying, and then it cannot share a group.
+    alone = any(greek.startswith("d_") for greek in which)
+    groups = [_groups.group([row])[0] for row in posed] if alone else _groups.group(posed)
+    items = []
+    for group in groups:
+        rows = [trades[row] for row in group.rows]
+        model, contract = rows[0]
+        lacks_vega = which is USUAL and not (
+            "vega" in model._handles() or model._curve_moves("vega", contract)
+        )
+        items.append((group, rows, USUAL[:2] if lacks_vega else which))
+    outcomes = _dispatch.run(
+        functools.partial(_attempt, method), items, options, executor, progress
+    )
+    for group, outcome in zip(groups, outcomes, strict=True):
+        if isinstance(outcome, Exception):
+            found.errors |= dict.fromkeys(group.rows, outcome)
+            continue
+        for greek, asset, results in outcome:
+            for row, result in zip(group.rows, results, strict=True):
+                found.add((row, type(trades[row][1]).__name__, greek, asset), result)
+    return found
 
 
 def greeks(
@@ -139,6 +181,8 @@ def greeks(
     max_work: float = 1e10,
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> pl.DataFrame:
     """Derivatives of the price, with a row for each contract, Greek and asset.
 
@@ -154,21 +198,16 @@ def greeks(
     of the Greek's natural size, and `max_work` holds for each Greek.
     """
     model, items = _groups.check_model(model), _groups.check_contracts(contracts)
-    names, method = check_which(which, model), check_method(method)
+    names, method = check_which(which), check_method(method)
     options = _options.check(rtol, atol, max_work, seed, threads)
-    posed = list(enumerate([model._pose(item, 0) for item in items]))
-    groups = [_groups.group([row])[0] for row in posed] if alone(names) else _groups.group(posed)
-    records: list[list[tuple[object, ...]]] = [[] for _ in items]
-    cautions: dict[str, list[int]] = {}
-    for group in groups:
-        for greek, asset, results in of_group(
-            group, [(model, items[row]) for row in group.rows], names, method, options
-        ):
-            for row, result in zip(group.rows, results, strict=True):
-                records[row].append((row, type(items[row]).__name__, greek, asset, *result[:-1]))
-                if result.caution:
-                    cautions.setdefault(result.caution, []).append(row)
-    _results.warn_of(cautions)
-    return pl.DataFrame(
-        [record for rows in records for record in rows], schema=SCHEMA, orient="row"
+    _dispatch.check(executor, progress)
+    found = records(
+        {row: (model, item) for row, item in enumerate(items)},
+        names,
+        method,
+        options,
+        executor,
+        progress,
     )
+    found.raise_first(items)
+    return found.frame(SCHEMA)

@@ -1,6 +1,6 @@
 """Sorts contracts into groups that share a problem, and so their paths."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from . import _check
@@ -44,3 +44,14 @@ def group(rows: Iterable[tuple[int, Posed]]) -> list[Group]:
         found.rows.append(row)
         found.legs.append(posed.claim.legs)
     return list(groups.values())
+
+
+def pose(
+    trades: Mapping[int, tuple[Model, Contract]], accuracy: float, errors: dict[int, Exception]
+) -> Iterator[tuple[int, Posed]]:
+    """A contract that does not fit its model goes to `errors`."""
+    for row, (model, contract) in trades.items():
+        try:
+            yield row, model._pose(contract, accuracy)
+        except ValueError as error:
+            errors[row] = error

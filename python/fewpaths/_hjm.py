@@ -1,13 +1,13 @@
 """The Heath–Jarrow–Morton model, and the choice of its maturities."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from . import _check, _core, _maturities, _panels, _text
-from ._base import TERMINAL, Claim, Contract, Dynamics, Handle, Kind, Model, Posed
+from ._base import TERMINAL, Claim, Contract, CurveMove, Dynamics, Handle, Kind, Model, Posed
 from ._curves import Curve
 from ._panels import Array
 from ._rates import RateContract
@@ -65,7 +65,7 @@ class HJM(Model):
     def _handles(self) -> dict[str, list[Handle]]:
         return {}
 
-    def _shifted_curve(self, contract: Contract) -> Callable[[float], Posed]:
+    def _curve_moves(self, greek: str, contract: Contract) -> list[CurveMove]:
         def pose(move: float) -> Posed:
             if isinstance(self.curve, str):
                 name = "_" * (1 + max(map(len, self.params), default=0))
@@ -81,7 +81,7 @@ class HJM(Model):
                 )
             return moved._pose(contract, 0)
 
-        return pose
+        return [(None, 0.02, pose)] if greek == "delta" else []
 
     def _growth(self, time: float) -> float:
         return float(1 / self._discounts(np.array([time]))[0])

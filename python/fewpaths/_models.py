@@ -1,14 +1,17 @@
 """The built-in asset models, as equations."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from . import _check, _correlation
-from ._base import Dynamics, Handle, Model, rate_handle
+from ._base import Contract, CurveMove, Dynamics, Handle, Model, Posed, rate_handle
 from ._check import Numbers
 from ._correlation import Correlation, Matrix
+from ._curves import Curve, VolCurve, check_rate, level, or_curve, pieces
 from ._system import Expr, Part, System, pin
 
 MAX_ASSETS = 2000
@@ -41,25 +44,30 @@ def _check_assets(model: "BlackScholes | CEV", **checks: _check.Check) -> None:
     rows = tuple(
         zip(*[v if isinstance(v, tuple) else (v,) * count for v in fields.values()], strict=True)
     )
-    rate = _check.rate("rate", model.rate)
+    rate = check_rate("rate", model.rate)
     _check.store(model, **fields, rate=rate, correlation=correlation, _rows=rows, _matrix=matrix)
 
 
-def _power_assets(system: System, betas: tuple[float | None, ...]) -> Expr:
-    rate = system.param()
-    for driver, (name, pinned) in enumerate(zip(_asset_names(len(betas)), betas, strict=True)):
-        spot, level, vol, dividend_yield = (system.param() for _ in range(4))
-        beta = system.exponent(pinned)
+def _power_assets(system: System, betas: tuple[float | None, ...], pieces: tuple[int, ...]) -> Expr:
+    """`pieces` are those of the rate, then of each asset's volatility and dividend yield."""
+    flat = system.param()
+    rows = [[*(system.param() for _ in range(4)), system.exponent(pinned)] for pinned in betas]
+    rate, discount = system.discount_at(flat, pieces[0])
+    for j, (name, pinned) in enumerate(zip(_asset_names(len(betas)), betas, strict=True)):
+        spot, anchor, vol, dividend_yield, beta = rows[j]
+        vol, _ = system.stepped(vol, pieces[1 + 2 * j])
+        dividend_yield, _ = system.stepped(dividend_yield, pieces[2 + 2 * j])
         s = system.state(name, spot, absorbing=pinned is None or pinned < 1)
-        system.evolve(s, (rate - dividend_yield) * s, {driver: vol * level ** (1 - beta) * s**beta})
+        system.evolve(s, (rate - dividend_yield) * s, {j: vol * anchor ** (1 - beta) * s**beta})
         system.assets.append(s)
-    return system.discount_at(rate)
+    return discount
 
 
-def _power_dynamics(rate: float, rows: list[tuple[float, ...]], matrix: Matrix | None) -> Dynamics:
+def _power_dynamics(rate: object, rows: list[tuple[Any, ...]], matrix: Matrix | None) -> Dynamics:
     """Each row is an asset's spot, volatility, dividend yield and exponent."""
-    values = (rate, *[value for row in rows for value in (row[0], *row)])
-    part = Part(_power_assets, (tuple([pin(row[3]) for row in rows]),), values)
+    values = map(level, (rate, *[value for row in rows for value in (row[0], *row)]))
+    counts, curves = pieces(rate, *[value for row in rows for value in row[1:3]])
+    part = Part(_power_assets, (tuple([pin(row[3]) for row in rows]), counts), (*values, *curves))
     return Dynamics(part, matrix, _asset_names(len(rows)), len(rows), never_negative=True)
 
 
@@ -68,7 +76,7 @@ def _pair(rho: float) -> Matrix | None:
 
 
 class _Assets(Model):
-    _rows: tuple[tuple[float, ...], ...]
+    _rows: tuple[tuple[Any, ...], ...]
     _matrix: Matrix | None
 
     def _handles(self) -> dict[str, list[Handle]]:
@@ -88,13 +96,27 @@ class BlackScholes(_Assets):
     """
 
     spot: float | Numbers
-    vol: float | Numbers
-    rate: float = 0.0
-    dividend_yield: float | Numbers = 0.0
+    vol: float | Numbers | VolCurve | Sequence[float | VolCurve]
+    rate: float | Curve = 0.0
+    dividend_yield: float | Numbers | Curve | Sequence[float | Curve] = 0.0
     correlation: Correlation | None = None
 
     def __post_init__(self) -> None:
-        _check_assets(self, spot=_check.positive, vol=_check.volatility, dividend_yield=_check.rate)
+        vol = or_curve(_check.volatility, VolCurve)
+        _check_assets(self, spot=_check.positive, vol=vol, dividend_yield=check_rate)
+
+    def _curve_moves(self, greek: str, contract: Contract) -> list[CurveMove]:
+        vols = [row[1] for row in self._rows]
+        if greek != "vega" or not any(isinstance(vol, VolCurve) for vol in vols):
+            return []
+
+        def pose(asset: int, move: float) -> Posed:
+            vol = vols[asset]
+            curved = isinstance(vol, VolCurve)
+            vol = replace(vol, vols=[v + move for v in vol.vols]) if curved else vol + move
+            return replace(self, vol=[*vols[:asset], vol, *vols[asset + 1 :]])._pose(contract, 0)
+
+        return [(name, 0.05, partial(pose, i)) for i, name in enumerate(self._dynamics.names)]
 
     @cached_property
     def _dynamics(self) -> Dynamics:
@@ -112,8 +134,8 @@ class CEV(_Assets):
     spot: float | Numbers
     vol: float | Numbers
     beta: float | Numbers
-    rate: float = 0.0
-    dividend_yield: float | Numbers = 0.0
+    rate: float | Curve = 0.0
+    dividend_yield: float | Numbers | Curve | Sequence[float | Curve] = 0.0
     correlation: Correlation | None = None
 
     def __post_init__(self) -> None:
@@ -121,7 +143,7 @@ class CEV(_Assets):
             self,
             spot=_check.positive,
             vol=_check.volatility,
-            dividend_yield=_check.rate,
+            dividend_yield=check_rate,
             beta=_beta,
         )
 
@@ -134,13 +156,15 @@ def _check_fields(model: Model, **checks: _check.Check) -> None:
     _check.store(model, **{name: f(name, getattr(model, name)) for name, f in checks.items()})
 
 
-def _heston(system: System) -> Expr:
+def _heston(system: System, counts: tuple[int, int]) -> Expr:
     rate, spot, v0, kappa, theta, vol_of_vol, dividend_yield = (system.param() for _ in range(7))
+    rate, discount = system.discount_at(rate, counts[0])
+    dividend_yield, _ = system.stepped(dividend_yield, counts[1])
     s, v = system.state("S", spot), system.state("v", v0)
     system.evolve(s, (rate - dividend_yield) * s, {0: v**0.5 * s})
     system.evolve(v, kappa * (theta - v), {1: vol_of_vol * v**0.5})
     system.assets.append(s)
-    return system.discount_at(rate)
+    return discount
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,8 +181,8 @@ class Heston(Model):
     theta: float
     vol_of_vol: float
     correlation: float
-    rate: float = 0.0
-    dividend_yield: float = 0.0
+    rate: float | Curve = 0.0
+    dividend_yield: float | Curve = 0.0
 
     def __post_init__(self) -> None:
         _check_fields(
@@ -169,14 +193,16 @@ class Heston(Model):
             theta=_check.volatility,
             vol_of_vol=_check.non_negative,
             correlation=_correlation.coefficient,
-            rate=_check.rate,
-            dividend_yield=_check.rate,
+            rate=check_rate,
+            dividend_yield=check_rate,
         )
 
     @cached_property
     def _dynamics(self) -> Dynamics:
         variance = self.v0, self.kappa, self.theta, self.vol_of_vol
-        part = Part(_heston, (), (self.rate, self.spot, *variance, self.dividend_yield))
+        counts, curves = pieces(self.rate, self.dividend_yield)
+        values = level(self.rate), self.spot, *variance, level(self.dividend_yield), *curves
+        part = Part(_heston, (counts,), values)
         return Dynamics(part, _pair(self.correlation), ("S", "v"), 1, never_negative=True)
 
     def _handles(self) -> dict[str, list[Handle]]:
@@ -187,13 +213,13 @@ class Heston(Model):
         }
 
 
-def _sabr(system: System, pinned: float | None) -> Expr:
+def _sabr(system: System, pinned: float | None, count: int) -> Expr:
     rate, forward, alpha, nu = (system.param() for _ in range(4))
     s, v = system.state("S", forward, absorbing=pinned not in (0, 1)), system.state("v", alpha)
     system.evolve(s, 0, {0: v * s ** system.exponent(pinned)})
     system.evolve(v, 0, {1: nu * v})
     system.assets.append(s)
-    return system.discount_at(rate)
+    return system.discount_at(rate, count)[1]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,7 +234,7 @@ class SABR(Model):
     beta: float
     nu: float
     correlation: float
-    rate: float = 0.0
+    rate: float | Curve = 0.0
 
     def __post_init__(self) -> None:
         _check_fields(self, beta=_beta)
@@ -218,13 +244,14 @@ class SABR(Model):
             alpha=_check.volatility if self.beta == 1 else _check.non_negative,
             nu=_check.non_negative,
             correlation=_correlation.coefficient,
-            rate=_check.rate,
+            rate=check_rate,
         )
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        values = (self.rate, self.forward, self.alpha, self.nu, self.beta)
-        part = Part(_sabr, (pin(self.beta),), values)
+        counts, curve = pieces(self.rate)
+        values = (level(self.rate), self.forward, self.alpha, self.nu, self.beta, *curve)
+        part = Part(_sabr, (pin(self.beta), *counts), values)
         return Dynamics(part, _pair(self.correlation), ("S", "v"), 1, never_negative=self.beta > 0)
 
     def _handles(self) -> dict[str, list[Handle]]:

@@ -1,9 +1,12 @@
 """The options that every calculation takes."""
 
 import os
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 from . import _check
+
+Order: TypeAlias = tuple[int, int, int, tuple[int, int], tuple[int, int]]
 
 
 def check_seed(seed: object) -> int:
@@ -22,6 +25,10 @@ class Options(NamedTuple):
     tolerance: tuple[float, float | None, float]
     seed: int
     threads: int
+    # Called now and then during long work; an exception from it ends the work.
+    poll: Callable[[], None] | None = None
+    # Runs a range of paths elsewhere.
+    remote: Callable[[Order], list[list[float]] | None] | None = None
 
 
 def check(rtol: object, atol: object, max_work: object, seed: object, threads: object) -> Options:

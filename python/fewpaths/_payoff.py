@@ -28,9 +28,7 @@ def _observe(system: System, name: str, of: Expr, continuous: bool) -> Expr:
         return system.integral("the average", of) / system.time
     if name == "average":
         return system.record("the average", 0, lambda total: total + of) / system.param()
-    if continuous:
-        return system.continuous_maximum(of)
-    return system.record("the running extreme", -1e300, lambda most: system.apply("max", most, of))
+    return system.maximum(of, continuous)
 
 
 def _build(

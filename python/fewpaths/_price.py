@@ -1,14 +1,17 @@
 """`price`: from contracts to a frame."""
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from . import _groups, _options, _results
+from . import _dispatch, _groups, _options, _results
 from ._base import Contract, Model
-from ._methods import Method, check_method, model_accuracy
+from ._dispatch import Executor
+from ._methods import Expansion, Method, check_method, model_accuracy
+from ._options import Options
 
-_SCHEMA = {
+SCHEMA = {
     "row": pl.Int64,
     "contract": pl.String,
     "strike": pl.Float64,
@@ -16,6 +19,36 @@ _SCHEMA = {
     "price": pl.Float64,
     **_results.SCHEMA,
 }
+
+
+def records(
+    trades: Mapping[int, tuple[Model, Contract]],
+    method: Method,
+    options: Options,
+    executor: Executor | None,
+    progress: bool | None,
+) -> _results.Records:
+    found = _results.Records()
+    groups = _groups.group(
+        _groups.pose(trades, model_accuracy(method, options.tolerance[0]), found.errors)
+    )
+    if isinstance(method, Expansion):
+        outcomes = list(_results.expand(groups, method, options))
+    else:
+        spec = method and method._spec()
+        if executor is not None and len(groups) == 1:
+            options, executor = _dispatch.by_ranges(groups[0], spec, options, executor), None
+        outcomes = _dispatch.run(
+            functools.partial(_results.simulate, spec), groups, options, executor, progress
+        )
+    for group, results in zip(groups, outcomes, strict=True):
+        if isinstance(results, Exception):
+            found.errors |= dict.fromkeys(group.rows, results)
+            continue
+        for row, result in zip(group.rows, results, strict=True):
+            contract = trades[row][1]
+            found.add((row, type(contract).__name__, contract._strike, contract.maturity), result)
+    return found
 
 
 def price(
@@ -28,13 +61,16 @@ def price(
     max_work: float = 1e10,
     seed: int = 0,
     threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> pl.DataFrame:
     """Prices one contract or several, and returns a row for each, in order.
 
     Work stops once `error ≤ max(atol, rtol·|price|)`. `atol=None` is `rtol / 1000` of the payoff's
     scale, so that a worthless option stops. `max_work` bounds the paths × steps × states that the
     tolerance may spend on contracts that share an underlying and a maturity. The same `seed` gives
-    the same bits on any number of `threads`.
+    the same bits on any number of `threads`, and on an `executor` (of `concurrent.futures`, or a
+    Dask client). Long work shows a bar on a terminal or in a notebook, unless `progress` says.
 
     The true price lies within `price ± error` in 99 runs of 100, discretisation included; `error`
     is null if the method gives no such bound. `std_error` is the sampling error alone and `bias`
@@ -43,19 +79,9 @@ def price(
     """
     model, items = _groups.check_model(model), _groups.check_contracts(contracts)
     method, options = check_method(method), _options.check(rtol, atol, max_work, seed, threads)
-    accuracy = model_accuracy(method, options.tolerance[0])
-    groups = _groups.group(enumerate([model._pose(item, accuracy) for item in items]))
-    records: list[tuple[object, ...]] = [()] * len(items)
-    cautions: dict[str, list[int]] = {}
-    for group, results in zip(groups, _results.run(groups, method, options), strict=True):
-        if isinstance(results, Exception):
-            if len(items) > 1:
-                results.add_note(f"This is row {group.rows[0]}: {items[group.rows[0]]!r:.200}")
-            raise results
-        for row, result in zip(group.rows, results, strict=True):
-            item = items[row]
-            records[row] = (row, type(item).__name__, item._strike, item.maturity, *result[:-1])
-            if result.caution:
-                cautions.setdefault(result.caution, []).append(row)
-    _results.warn_of(cautions)
-    return pl.DataFrame(records, schema=_SCHEMA, orient="row")
+    _dispatch.check(executor, progress)
+    found = records(
+        {row: (model, item) for row, item in enumerate(items)}, method, options, executor, progress
+    )
+    found.raise_first(items)
+    return found.frame(SCHEMA)

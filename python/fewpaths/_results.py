@@ -1,14 +1,15 @@
 """Runs groups of contracts by a method, and gathers a result for each row."""
 
+import operator
 import time
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import polars as pl
 
 from . import _check, _core
 from ._groups import Group
-from ._methods import Expansion, Method
+from ._methods import Expansion
 from ._options import Options
 
 # The columns after the value.
@@ -61,7 +62,7 @@ def from_outcome(
     ]
 
 
-def _expand(
+def expand(
     groups: Sequence[Group], method: Expansion, options: Options
 ) -> Iterator[list[Result] | Exception]:
     start = time.perf_counter()
@@ -83,30 +84,40 @@ def _expand(
             ]
 
 
-def run(
-    groups: Sequence[Group], method: Method, options: Options
-) -> Iterator[list[Result] | Exception]:
-    """For each group, the results of its rows, or what went wrong with it."""
-    if isinstance(method, Expansion):
-        yield from _expand(groups, method, options)
-        return
-    spec = method and method._spec()
-    for group in groups:
-        start = time.perf_counter()
-        try:
-            outcome = _core.estimate([(group.posed.problem(), group.inputs())], spec, options)
-        except (ValueError, _core.NumericalError) as error:
-            yield error
-        else:
-            assert outcome is not None
-            yield from_outcome(outcome, "", time.perf_counter() - start)
+def simulate(spec: object, group: Group, options: Options) -> list[Result] | Exception:
+    start = time.perf_counter()
+    try:
+        outcome = _core.estimate([(group.posed.problem(), group.inputs())], spec, options)
+    except (ValueError, _core.NumericalError) as error:
+        return error
+    assert outcome is not None
+    return from_outcome(outcome, "", time.perf_counter() - start)
 
 
-def warn_of(cautions: dict[str, list[int]]) -> None:
-    """One warning for each caution, naming its rows."""
-    for caution, rows in cautions.items():
-        unique = sorted(set(rows))
-        listed = ", ".join(map(str, unique[:10])) + f" and {len(unique) - 10} more" * (
-            len(unique) > 10
-        )
-        _check.warn(f"row{'s' * (len(unique) > 1)} {listed} {caution}", RuntimeWarning)
+class Records:
+    """The rows of a frame as they come in, and what went wrong or needs a warning."""
+
+    def __init__(self) -> None:
+        self.errors: dict[int, Exception] = {}
+        self._records: list[tuple[Any, ...]] = []
+        self._cautions: dict[str, set[int]] = {}
+
+    def add(self, leading: tuple[Any, ...], result: Result) -> None:
+        """`leading` starts with the row."""
+        self._records.append(leading + result[:-1])
+        if result.caution:
+            self._cautions.setdefault(result.caution, set()).add(leading[0])
+
+    def raise_first(self, contracts: Sequence[object]) -> None:
+        for row, error in sorted(self.errors.items())[:1]:
+            if len(contracts) > 1:
+                error.add_note(f"This is row {row}: {contracts[row]!r:.200}")
+            raise error
+
+    def frame(self, schema: Mapping[str, Any]) -> pl.DataFrame:
+        for caution, rows in self._cautions.items():
+            more = f" and {len(rows) - 10} more" * (len(rows) > 10)
+            listed = ", ".join(map(str, sorted(rows)[:10])) + more
+            _check.warn(f"row{'s' * (len(rows) > 1)} {listed} {caution}", RuntimeWarning)
+        self._records.sort(key=operator.itemgetter(0))
+        return pl.DataFrame(self._records, schema=schema, orient="row")

@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple
 from . import _check, _correlation
 from ._base import Dynamics, Handle, Model, rate_handle
 from ._correlation import Correlation, Matrix
+from ._curves import Curve, check_rate, level, pieces
 from ._system import Expr, Part, System, pin
 from ._text import Text, check_names
 
@@ -91,6 +92,7 @@ def _build(
     assets: tuple[str, ...],
     absorbing: tuple[str, ...],
     stratonovich: bool,
+    rate_pieces: int,
 ) -> Expr:
     text, roots, drivers = _read(source)
     names = {"t": system.time} | {name: system.exponent(pinned) for name, pinned in params}
@@ -104,8 +106,9 @@ def _build(
     system.stratonovich = stratonovich
     system.assets = [names[name] for name in assets]
     if rate in roots:
+        system.rate = names[rate]
         return system.apply("exp", -system.integral("the integrated rate", names[rate]))
-    return system.discount_at(system.param() if rate is None else names[rate])
+    return system.discount_at(system.param() if rate is None else names[rate], rate_pieces)[1]
 
 
 def _state_names(argument: str, value: object, states: Mapping[str, int]) -> tuple[str, ...]:
@@ -120,8 +123,9 @@ class SDE(Model):
     """Any model, from equations such as `dS = r*S*dt + vol*S*dW`, one to a line.
 
     `initial` gives each state's value today. `correlation` relates `dW1`, `dW2`, …: one number
-    for every pair, or a matrix. `rate` discounts, and is a number or the name of a parameter or a
-    state. Contracts refer to `assets`, by default the first state. States in `absorbing` stay at 0
+    for every pair, or a matrix. `rate` discounts, and is a number, a `Curve`, or the name of a
+    parameter or a state.
+    Contracts refer to `assets`, by default the first state. States in `absorbing` stay at 0
     once they reach it.
     """
 
@@ -130,7 +134,7 @@ class SDE(Model):
     initial: Mapping[str, float]
     params: Mapping[str, float] = field(default_factory=dict)
     correlation: Correlation | None = None
-    rate: float | str = 0.0
+    rate: float | str | Curve = 0.0
     assets: Sequence[str] | None = None
     absorbing: Sequence[str] = ()
     calculus: Literal["ito", "stratonovich"] = "ito"
@@ -167,7 +171,7 @@ class SDE(Model):
             initial=initial,
             params=params,
             correlation=correlation,
-            rate=self.rate if isinstance(self.rate, str) else _check.rate("rate", self.rate),
+            rate=self.rate if isinstance(self.rate, str) else check_rate("rate", self.rate),
             assets=assets,
             absorbing=absorbing,
             calculus=_check.choice("calculus", self.calculus, ("ito", "stratonovich")),
@@ -180,11 +184,22 @@ class SDE(Model):
         exponents = text.exponent_names()
         params = tuple((k, pin(v) if k in exponents else None) for k, v in self.params.items())
         values = (*self.params.values(), *[self.initial[name] for name in states])
+        counts, curve = pieces(self.rate)
         rate, values = (
-            (self.rate, values) if isinstance(self.rate, str) else (None, (*values, self.rate))
+            (self.rate, values)
+            if isinstance(self.rate, str)
+            else (None, (*values, level(self.rate), *curve))
         )
         assets = tuple(self.assets or list(states)[:1])
-        shape = self.equations, params, rate, assets, self.absorbing, self.calculus != "ito"
+        shape = (
+            self.equations,
+            params,
+            rate,
+            assets,
+            self.absorbing,
+            self.calculus != "ito",
+            *counts,
+        )
         never_negative = set(assets) <= set(self.absorbing)
         return Dynamics(
             Part(_build, shape, values), self._matrix, tuple(states), len(assets), never_negative

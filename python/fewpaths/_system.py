@@ -49,6 +49,8 @@ class System:
         self.time = self._node("time")
         # Dynamics and discounting start here; see `later`.
         self.today: Expr | None = None
+        # The short rate.
+        self.rate = self.expr(0)
         self.named: dict[str, Expr] = {}
         self.assets: list[Expr] = []
 
@@ -111,14 +113,34 @@ class System:
         self.events.append([(self._slot(state), update(state).index)])
         return state
 
-    def continuous_maximum(self, of: Expr) -> Expr:
-        """Takes a schedule, which must hold the date 0 alone."""
+    def maximum(self, of: Expr, continuous: bool) -> Expr:
+        """Takes a schedule, which for a continuous maximum must hold the date 0 alone."""
+        if not continuous:
+            return self.record("the running extreme", -1e300, lambda m: self.apply("max", m, of))
         state = self.record("the running extreme", 0, lambda _: of)
         self.maxima.append((self._slot(state), of.index))
         return state
 
-    def discount_at(self, rate: Expr) -> Expr:
-        return self.apply("exp", -rate * (self.time - (self.today or 0)))
+    def stepped(self, level: Expr, pieces: int) -> tuple[Expr, Expr]:
+        """`level` plus a step function, and its integral from today. Each piece takes a parameter
+        for its start and one for its value."""
+        today, last = self.today or self.expr(0), self.expr(0)
+        value, integral = last, level * (self.time - today)
+        for piece in range(pieces):
+            start, new = self.param(), self.param()
+            value = (
+                self.apply("where", self.apply("less", self.time, start), value, new)
+                if piece
+                else new
+            )
+            span = self.apply("max", self.time, start) - self.apply("max", today, start)
+            integral, last = integral + (new - last) * span, new
+        return level + value, integral
+
+    def discount_at(self, level: Expr, pieces: int = 0) -> tuple[Expr, Expr]:
+        """The short rate as by `stepped`, and the discount factor."""
+        self.rate, integral = self.stepped(level, pieces)
+        return self.rate, self.apply("exp", -integral)
 
 
 def later(system: System, build: Callable[..., Expr], shape: tuple[Hashable, ...]) -> Expr:
@@ -126,7 +148,10 @@ def later(system: System, build: Callable[..., Expr], shape: tuple[Hashable, ...
     while averages and fixings see them."""
     system.today = system.param()
     discount = build(system, *shape)
-    system.today = None
+    system.rate, system.today = (
+        system.rate * system.apply("at_most", system.today, system.time),
+        None,
+    )
     return discount
 
 

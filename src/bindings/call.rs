@@ -32,12 +32,45 @@ pub(super) fn detached<T: Send>(
     threads: usize,
     job: impl FnOnce(&Runner) -> Result<T> + Send,
 ) -> PyResult<T> {
+    hooked(py, threads, &Hooks::default(), job)
+}
+
+/// Python's callables for a long call. An exception from either ends it.
+#[derive(Default)]
+pub(super) struct Hooks {
+    /// Called now and then.
+    pub poll: Option<Py<PyAny>>,
+    /// Runs an order elsewhere; gives None if it must be run here to learn what is wrong.
+    pub remote: Option<Py<PyAny>>,
+}
+
+pub(super) fn hooked<T: Send>(
+    py: Python<'_>,
+    threads: usize,
+    hooks: &Hooks,
+    job: impl FnOnce(&Runner) -> Result<T> + Send,
+) -> PyResult<T> {
     py.detach(|| {
         let raised = RefCell::new(None);
         let interrupted = || {
-            raised.replace(Python::try_attach(|py| py.check_signals().err()).flatten());
+            let poll = |py: Python<'_>| {
+                py.check_signals()
+                    .and_then(|()| hooks.poll.as_ref().map(|poll| poll.call0(py)).transpose())
+            };
+            raised.replace(Python::try_attach(|py| poll(py).err()).flatten());
             raised.borrow().is_some()
         };
+        let send = hooks.remote.as_ref().map(|remote| {
+            |order| match Python::attach(|py| remote.call1(py, (order,))?.extract::<Option<_>>(py))
+            {
+                Ok(answer) => Ok(answer),
+                Err(error) => {
+                    raised.replace(Some(error));
+                    Err(Error::Interrupted)
+                }
+            }
+        });
+        let job = |runner: &Runner| job(&runner.sending(send.as_ref().map(|send| send as _)));
         let outcome = catch_unwind(AssertUnwindSafe(|| Runner::with(threads, &interrupted, job)));
         match (raised.into_inner(), outcome) {
             (Some(signal), _) => Err(signal),

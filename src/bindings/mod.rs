@@ -10,7 +10,7 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
 use crate::engine::{self, Request, Tolerance, formulas};
-use call::{NumericalError, detached};
+use call::{Hooks, NumericalError, detached, hooked};
 use method::MethodSpec;
 use problem::{InputsSpec, Problem};
 
@@ -21,8 +21,8 @@ type Row = (f64, Option<f64>, Option<f64>, Option<f64>, f64, bool);
 /// The rows, and the method, paths, steps and share of paths near a boundary.
 type Outcome = (Vec<Row>, String, u64, usize, f64);
 
-/// The tolerances and the work limit, the seed, and the threads.
-type Options = ((f64, Option<f64>, f64), u64, usize);
+/// The tolerances and the work limit, the seed, the threads, and the two hooks.
+type Options = ((f64, Option<f64>, f64), u64, usize, Option<Py<PyAny>>, Option<Py<PyAny>>);
 
 /// Its weights, those of its check, and its unit.
 type Stencil = (Vec<f64>, Vec<f64>, f64);
@@ -47,7 +47,7 @@ fn estimate(
     stencils: Option<Vec<Stencil>>,
     directions: Option<Vec<(engine::Direction, f64)>>,
 ) -> PyResult<Option<Outcome>> {
-    let ((relative, absolute, max_work), seed, threads) = options;
+    let ((relative, absolute, max_work), seed, threads, poll, remote) = options;
     let (given, tolerance) = (scenarios(&given)?, Tolerance { relative, absolute, max_work });
     let method =
         method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
@@ -57,7 +57,7 @@ fn estimate(
         (_, Some(directions)) => Request::Pathwise(directions),
         _ => Request::Prices,
     };
-    let outcome = detached(py, threads, |runner| {
+    let outcome = hooked(py, threads, &Hooks { poll, remote }, |runner| {
         match engine::estimate(&given, &request, method, tolerance, runner) {
             Err(crate::error::Error::NotPathwise) => Ok(None),
             outcome => outcome.map(Some),
@@ -70,6 +70,22 @@ fn estimate(
             .map(|r| (r.price, r.error, r.std_error, r.bias, r.truncation, r.met));
         (rows.collect(), outcome.description, outcome.paths, outcome.steps, outcome.touched)
     }))
+}
+
+/// Runs an order that `estimate` sent from another process.
+#[pyfunction]
+fn serve(
+    py: Python<'_>,
+    problem: &Problem,
+    inputs: InputsSpec<'_>,
+    method: Option<MethodSpec>,
+    seed: u64,
+    order: engine::remote::Order,
+) -> PyResult<Vec<Vec<f64>>> {
+    let inputs = inputs.inputs()?;
+    let method =
+        method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
+    detached(py, 1, |runner| engine::remote::serve(&problem.0, &inputs, method, order, runner))
 }
 
 /// About the mean and the deviation of a group's underlying.
@@ -159,6 +175,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("NumericalError", module.py().get_type::<NumericalError>())?;
     module.add_class::<Problem>()?;
     module.add_function(wrap_pyfunction!(estimate, module)?)?;
+    module.add_function(wrap_pyfunction!(serve, module)?)?;
     module.add_function(wrap_pyfunction!(spread, module)?)?;
     module.add_function(wrap_pyfunction!(expand, module)?)?;
     module.add_function(wrap_pyfunction!(density, module)?)?;

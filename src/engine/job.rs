@@ -202,7 +202,7 @@ impl<'a> Job<'a> {
             scheme => self.compiled.program(&Recipe { scheme, ..self.recipe.clone() })?,
         };
         pathwise::check_memory(&program, &grid)?;
-        Ok(Level { job: self, program, supply, grid, tables })
+        Ok(Level { job: self, origin: (steps, halvings), program, supply, grid, tables })
     }
 
     /// What runs, in words.

@@ -7,7 +7,7 @@ use super::job::Job;
 use super::moments::Tally;
 use super::output::Output;
 use super::worker::Worker;
-use super::{Runner, Sampler, tree};
+use super::{Runner, Sampler, remote, tree};
 use crate::error::Result;
 use crate::estimator::{Program, Tables};
 use crate::graph::Var;
@@ -33,6 +33,8 @@ pub(super) struct Level<'a> {
     pub job: &'a Job<'a>,
     pub program: Arc<Program>,
     pub grid: Grid,
+    /// The steps and halvings that were asked for.
+    pub origin: (usize, u32),
     pub supply: Supply,
     pub tables: Tables,
 }
@@ -117,13 +119,60 @@ impl Level<'_> {
             Sampler::Tbba { .. } => (points.start, *tally) = (0, self.tally(tally.counts.len())),
             _ => {}
         }
-        let (replicates, count) = (tally.counts.len(), points.end - points.start);
+        let (replicates, (steps, halvings)) = (tally.counts.len(), self.origin);
+        let (.., tasks) = self.cut(replicates, points.end - points.start);
+        let cost = self.cost() * (points.end - points.start) as f64 * replicates as f64;
+        let Some(remote) = runner.remote.filter(|_| cost > remote::WORTHWHILE) else {
+            return self.run_tasks(replicates, points, 0..tasks, runner, |(first, own)| {
+                tally.merge(first, &own)
+            });
+        };
+        for first in (0..tasks).step_by(remote::WAVE as usize) {
+            let order = (
+                steps,
+                halvings,
+                replicates,
+                (points.start, points.end),
+                (first, tasks.min(first + remote::WAVE)),
+            );
+            match remote(order)? {
+                Some(answer) => {
+                    answer.iter().try_for_each(|packed| remote::merge(packed, tally))?
+                }
+                None => self.run_tasks(
+                    replicates,
+                    points.clone(),
+                    first..order.4.1,
+                    runner,
+                    |(first, own)| tally.merge(first, &own),
+                )?,
+            }
+        }
+        Ok(())
+    }
+
+    /// The replicates and the points in a task, and the number of tasks. They are cut by cost and
+    /// never by threads, so that the order of merging is fixed.
+    fn cut(&self, replicates: usize, count: u64) -> (usize, u64, u64) {
         // A block holds a few points of several replicates, or many points of one.
         let together = (LANES / (count as usize).next_multiple_of(CHUNK)).clamp(1, replicates);
-        // Tasks are cut by cost and never by threads, so that the order of merging is fixed.
         let span = LANES as u64 * (1e5 / (self.cost() * LANES as f64)).clamp(1.0, 64.0) as u64;
+        (together, span, replicates.div_ceil(together) as u64 * count.div_ceil(span))
+    }
+
+    /// Gives `merge` the tally of each of `tasks` in order, with its first replicate.
+    pub fn run_tasks(
+        &self,
+        replicates: usize,
+        points: Range<u64>,
+        tasks: Range<u64>,
+        runner: &Runner,
+        merge: impl FnMut((usize, Tally)) + Send,
+    ) -> Result<()> {
+        let (together, span, _) = self.cut(replicates, points.end - points.start);
         let groups = replicates.div_ceil(together) as u64;
         let work = |worker: &mut Worker, task: u64, runner: &Runner| {
+            let task = tasks.start + task;
             let first_replicate = (task % groups) as usize * together;
             let replicates = together.min(replicates - first_replicate);
             let from = points.start + task / groups * span;
@@ -135,13 +184,7 @@ impl Level<'_> {
             }
             Ok((first_replicate, own))
         };
-        let cost = self.cost() * (count.min(span) * together as u64) as f64;
-        let merge = |(first, own): (usize, Tally)| tally.merge(first, &own);
-        runner.fold(
-            (groups * count.div_ceil(span), cost),
-            || Worker::new(self, points.end),
-            work,
-            merge,
-        )
+        let cost = self.cost() * ((points.end - points.start).min(span) * together as u64) as f64;
+        runner.fold((tasks.end - tasks.start, cost), || Worker::new(self, points.end), work, merge)
     }
 }

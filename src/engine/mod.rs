@@ -16,6 +16,7 @@ mod pool;
 mod price;
 mod reading;
 mod regression;
+pub mod remote;
 mod reverse;
 mod risk;
 mod steering;

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::remote::Remote;
 use crate::error::{Error, Result};
 
 /// How often the calling thread asks whether to stop.
@@ -39,6 +40,7 @@ pub struct Runner<'a> {
     /// Only the calling thread has this, since only it sees signals.
     interrupted: Option<&'a dyn Fn() -> bool>,
     polled: &'a Cell<Instant>,
+    pub(super) remote: Option<Remote<'a>>,
 }
 
 /// Results that wait for their turn to be merged.
@@ -69,7 +71,18 @@ impl Runner<'_> {
         job: impl FnOnce(&Runner) -> T,
     ) -> T {
         let (cancelled, polled) = (&AtomicBool::new(false), &Cell::new(Instant::now()));
-        job(&Runner { threads: threads.max(1), cancelled, interrupted: Some(interrupted), polled })
+        job(&Runner {
+            threads: threads.max(1),
+            cancelled,
+            interrupted: Some(interrupted),
+            polled,
+            remote: None,
+        })
+    }
+
+    /// The same runner, sending large runs to `remote`.
+    pub fn sending<'b>(&'b self, remote: Option<Remote<'b>>) -> Runner<'b> {
+        Runner { remote, ..*self }
     }
 
     /// Fails if the call was interrupted. Long tasks call this often.
@@ -122,7 +135,13 @@ impl Runner<'_> {
                         let (serve, cancelled) = (&serve, self.cancelled);
                         scope.spawn(move |_| {
                             let polled = &Cell::new(Instant::now());
-                            serve(&Runner { threads: 1, cancelled, interrupted: None, polled });
+                            serve(&Runner {
+                                threads: 1,
+                                cancelled,
+                                interrupted: None,
+                                polled,
+                                remote: None,
+                            });
                             drop(running);
                         });
                     }

@@ -84,9 +84,8 @@ fn nearness<'g>(sde: &Sde<'g>, base: Expr<'g>, assumed: f64) -> Expr<'g> {
 pub(super) fn guard<'g>(sde: &Sde<'g>, increments: &[Expr<'g>], step: &mut Step<'g>) {
     let (graph, h) = (sde.graph, sde.graph.var(Var::Step));
     let states: Vec<_> = (0..sde.states()).map(|state| graph.state(state)).collect();
-    let midway = |expr| flow::at(sde, &[expr], &states, 0.5)[0];
     let flags: Vec<_> = (bases(sde).into_iter())
-        .map(|(base, assumed)| (graph.at(base), midway(nearness(sde, graph.at(base), assumed))))
+        .map(|(base, assumed)| (graph.at(base), flow::now(nearness(sde, graph.at(base), assumed))))
         .collect();
     let Some(any) = flags.iter().map(|flag| flag.1).reduce(Expr::max) else { return };
     step.rough = Some(any);
@@ -105,7 +104,7 @@ pub(super) fn guard<'g>(sde: &Sde<'g>, increments: &[Expr<'g>], step: &mut Step<
             z,
             step.noise.digits.is_empty(),
         );
-        safe[state] = midway(mean.min(0.0) + end);
+        safe[state] = flow::now(mean.min(0.0) + end);
     }
     let moving = |state: usize| sde.diffusion.iter().any(|field| field.moves(state));
     let singular: Vec<_> = flags.iter().map(|(base, _)| base.states()).collect();

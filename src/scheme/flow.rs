@@ -53,6 +53,13 @@ pub(super) fn at<'g>(
     })
 }
 
+/// `expr` in the middle of the step, at the states of its start.
+pub(super) fn now(expr: Expr<'_>) -> Expr<'_> {
+    let graph = expr.graph;
+    let middle = graph.var(Var::Time) + graph.var(Var::Step) * 0.5;
+    graph.substitute(&[expr], |var| (var == Var::Time).then_some(middle))[0]
+}
+
 /// Where `field` takes `start`, while time runs over the shares `span` of the step.
 pub(super) fn runge_kutta<'g>(
     sde: &Sde<'g>,

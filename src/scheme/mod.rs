@@ -164,16 +164,47 @@ impl<'g> Step<'g> {
     }
 
     /// Draws each continuous maximum from the Brownian bridge between the ends of the step, with
-    /// the variance frozen at the start. That has weak order 1.
+    /// the variance frozen at the start. That has weak order 1, and is exact for one extreme of a
+    /// state that steps exactly, if nothing else reads it.
     fn track_maxima(&mut self, sde: &Sde<'g>) {
-        let graph = sde.graph;
+        let (graph, read) = (sde.graph, sde.read_states());
         for &(state, from) in &sde.maxima {
-            let to = graph.substitute(&[from], |var| Some(self.next[var.state()?]))[0];
+            let ends = graph.substitute(&[from], |var| match var {
+                Var::Time => Some(graph.var(Var::Time) + graph.var(Var::Step)),
+                _ => Some(self.next[var.state()?]),
+            });
             let exponential = -self.noise.draw(sde).norm_cdf().ln();
-            let spread = sde.variance(from) * graph.var(Var::Step) * 2.0 * exponential;
-            let peak = (from + to + ((to - from).powi(2) + spread).sqrt()) * 0.5;
-            self.next[state] = graph.state(state).max(peak);
-            self.weak_order = Some(1);
+            let peak = |rise: Expr<'g>, variance: Expr<'g>, sign: f64| {
+                let spread = flow::now(variance) * graph.var(Var::Step) * 2.0 * exponential;
+                (rise + (rise * rise + spread).sqrt() * sign) * 0.5
+            };
+            let signed = |x: usize| {
+                [1.0, -1.0]
+                    .into_iter()
+                    .find(|&sign| from == graph.state(x) * sign)
+                    .map(|sign| (x, sign))
+            };
+            let plain = from
+                .states()
+                .into_iter()
+                .find_map(signed)
+                .and_then(|(x, sign)| Some((sde.additive(x)?, sign)));
+            let highest = match &plain {
+                Some((form, sign)) if form.logarithm => {
+                    let (rise, variance) = (
+                        (ends[0] * from.recip()).max(1e-300).ln(),
+                        (sde.variance(from) / (from * from)).collected(),
+                    );
+                    let [up, down] =
+                        [*sign, -sign].map(|sign| from * peak(rise, variance, sign).exp());
+                    (from * *sign).less(0.0).rarely(down, up).max(ends[0])
+                }
+                _ => from + peak(ends[0] - from, sde.variance(from), 1.0),
+            };
+            self.next[state] = graph.state(state).max(highest);
+            if self.weak_order.is_some() || plain.is_none() || read[state] || sde.maxima.len() > 1 {
+                self.weak_order = Some(1);
+            }
         }
     }
 }

@@ -1,0 +1,89 @@
+"""Books, on one thread, reading included."""
+
+import tempfile
+import time
+import tracemalloc
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+import fewpaths as fp
+import problems
+from peers import quantlib
+from report import at_least, at_most, note, race
+from suite import PROBLEMS
+
+
+def averages(path, count):
+    rng = np.random.default_rng(count)
+    ranges = {
+        "spot": (90, 110),
+        "vol": (0.1, 0.4),
+        "beta": (0.2, 0.9),
+        "strike": (95, 105),
+        "maturity": (0.5, 2),
+    }
+    columns = {name: rng.uniform(*ends, count).round(6) for name, ends in ranges.items()}
+    pl.DataFrame(columns | {"model": "CEV", "contract": "Asian", "rate": 0.05}).write_csv(path)
+    return lambda: fp.Book.read(path).price(fp.Expansion(), threads=1)
+
+
+def peak(call):
+    tracemalloc.start()
+    call()
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
+
+
+def mixed():
+    """Averages, baskets and Heston calls, each a problem of the suite at a strike of its own."""
+    rng, rows, theirs = np.random.default_rng(0), [], 0
+    for name, count in [("asian", 400), ("basket-7", 300), ("heston", 300)]:
+        problem = PROBLEMS[name]
+        for _ in range(count):
+            # Each has its own maturity too, so that no two share their paths.
+            terms = {
+                "strike": problem.strike * rng.uniform(0.97, 1.03),
+                "maturity": rng.uniform(0.9, 1.1),
+            }
+            contract = {
+                "asian": {"contract": "Asian", "fixings": 12},
+                "basket-7": {
+                    "contract": "Basket",
+                    "weights": str(list(PROBLEMS["basket-7"].weights)),
+                },
+                "heston": {"contract": "European"},
+            }[name]
+            rows.append({"model": name} | contract | terms)
+        # The default tolerance gives an RMS error of about 2.5e-4.
+        theirs += count * quantlib.time_to_target(replace(problem, target=2.5e-4)).seconds
+
+    market = {name: problems.build(problem)[0] for name, problem in PROBLEMS.items()}
+    start = time.perf_counter()
+    frame = fp.Book.read(pl.DataFrame(rows, infer_schema_length=None), market=market).price(
+        threads=1
+    )
+    seconds = time.perf_counter() - start
+    at_most(
+        "mixed book: RMS relative standard error",
+        np.sqrt(((frame["std_error"] / frame["price"]) ** 2).mean()),
+        2.5e-4,
+    )
+    note("mixed book: 1,000 trades", seconds, "s")
+    at_least(
+        "mixed book: times faster than QuantLib, from one trade of each kind", theirs / seconds, 30
+    )
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        calls = [averages(Path(folder, f"{count}.csv"), count) for count in (2000, 20_000)]
+        small, large = race(*calls, rounds=3)
+        at_least("CEV averages by expansion, rows a second", 20_000 / large, 100_000)
+        at_most("ten times the rows: time", large / small, 11)
+        at_most("ten times the rows: Python's peak memory", peak(calls[1]) / peak(calls[0]), 11)
+    mixed()

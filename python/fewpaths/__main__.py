@@ -1,0 +1,154 @@
+"""The command line."""
+
+import contextlib
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from . import (
+    Book,
+    Euler,
+    Expansion,
+    Kusuoka,
+    Milstein,
+    MonteCarlo,
+    NinomiyaVictoir,
+    Sobol,
+    _greeks,
+    _output,
+)
+from ._methods import Method
+
+_SCHEMES: dict[str, Any] = {
+    "euler": Euler(),
+    "milstein": Milstein(),
+    "kusuoka": Kusuoka(noise="gaussian"),
+    "ninomiya-victoir": NinomiyaVictoir(),
+}
+app = typer.Typer(
+    help="Prices a book of trades. Exits with 0, with 1 if a row failed or did not converge, "
+    "or with 2 for unusable input.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _method(name: str) -> Method:
+    if name in _SCHEMES:
+        return MonteCarlo(scheme=_SCHEMES[name], sampler=Sobol(), romberg=True)
+    return Expansion() if name == "expansion" else None
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs Dask; install fewpaths with its cluster extra"
+        ) from None
+    with distributed.Client(address, timeout=10) as client:  # type: ignore[no-untyped-call]
+        yield client
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {_output.printable(str(message))}", file=sys.stderr)
+
+
+@app.command("price", help="Prices each row of BOOK.")
+@app.command("greeks", help="Gives the Greeks of each row of BOOK.")
+def _run(
+    context: typer.Context,
+    book: Annotated[
+        Path, typer.Argument(help="A CSV, Excel or Parquet file with a trade in each row.")
+    ],
+    market: Annotated[
+        Path | None, typer.Option(help="A TOML file of models that rows may name.")
+    ] = None,
+    as_of: Annotated[
+        str | None, typer.Option(help="The day of valuation, needed if there are dates.")
+    ] = None,
+    rtol: Annotated[float, typer.Option(help="The relative tolerance.")] = 1e-3,
+    method: Annotated[
+        Literal["default", "expansion", "euler", "milstein", "kusuoka", "ninomiya-victoir"],
+        typer.Option(help="A named scheme runs on Sobol points, with Romberg."),
+    ] = "default",
+    which: Annotated[
+        str | None, typer.Option(help="For greeks: names with commas, as delta,theta.")
+    ] = None,
+    seed: int = 0,
+    threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A .csv, .parquet or .xlsx file.")
+    ] = None,
+    decimal: Annotated[
+        Literal[".", ","] | None, typer.Option(help="If the file leaves it open.")
+    ] = None,
+    date_order: Annotated[
+        Literal["dmy", "mdy"] | None, typer.Option(help="If the file leaves it open.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="If several hold trades.")] = None,
+) -> None:
+    if output and (output.suffix.lower() not in _output.ENDINGS or not output.parent.is_dir()):
+        raise ValueError(
+            f"-o {output} must end in {', '.join(_output.ENDINGS)}, in a folder that exists"
+        )
+    if output and output.exists() and output.samefile(book):
+        raise ValueError(f"-o {output} would overwrite the book; choose another name")
+    if which and context.info_name == "price":
+        raise ValueError("--which is for the greeks command")
+    trades = Book.read(
+        book,
+        market=market,
+        as_of=as_of,
+        decimal=decimal,
+        date_order=date_order,
+        encoding=encoding,
+        sheet=sheet,
+    )
+    with _cluster(scheduler) as executor:
+        options: dict[str, Any] = {
+            "rtol": rtol,
+            "seed": seed,
+            "threads": threads,
+            "executor": executor,
+        }
+        if context.info_name == "price":
+            frame = trades.price(_method(method), **options)
+        else:
+            names = [name.strip() for name in which.split(",")] if which else _greeks.USUAL
+            frame = trades.greeks(names, _method(method), **options)
+    _output.write(frame, output) if output else _output.show(frame)
+    raise typer.Exit(int(frame["problem"].is_not_null().any() or not frame["converged"].all()))
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+    try:
+        app(prog_name="fewpaths")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        _say(
+            "error",
+            f"{error.strerror}: {error.filename}"
+            if isinstance(error, OSError) and error.filename
+            else error,
+        )
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

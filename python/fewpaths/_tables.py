@@ -1,0 +1,165 @@
+"""Reads a file or a frame as a header and rows of cells."""
+
+import codecs
+import csv
+import io
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from . import _check
+
+_BOMS = [
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_BLANKS = {"", "na", "n/a", "nan", "null", "none", "-"}
+_NO_HEADER = "has no header with the columns model and contract, which name the classes"
+
+
+class Table(NamedTuple):
+    header: list[str]
+    # Each row's cells, None where blank, and where the user finds it.
+    rows: list[list[Any]]
+    places: list[str]
+    # The decimal mark to assume if no cell shows one: "?" for a point, unless a comma is in doubt.
+    usual_decimal: str | None = "?"
+    # The types of the columns, if the source has any.
+    types: dict[str, Any] | None = None
+
+
+def key(name: object) -> str:
+    """A name without its letter case and its spelling of spaces."""
+    return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
+
+
+def is_blank(cell: object) -> bool:
+    return (
+        cell is None
+        or (isinstance(cell, str) and cell.lower() in _BLANKS)
+        or (isinstance(cell, float) and cell != cell)
+    )
+
+
+def _table(rows: Iterable[tuple[int, Sequence[Any]]], unit: str) -> Table | None:
+    """What follows the first row that is a header."""
+    table: Table | None = None
+    for number, raw in rows:
+        cells = [(cell.strip() or None) if isinstance(cell, str) else cell for cell in raw]
+        if table is None:
+            if {"model", "contract"} <= {key(cell) for cell in cells}:
+                table = Table(["" if cell is None else str(cell) for cell in cells], [], [])
+            elif number > 100:
+                break
+        elif cells.count(None) < len(cells) and cells != table.header:
+            table.rows.append(cells + [None] * (len(table.header) - len(cells)))
+            table.places.append(f"{unit} {number}")
+    return table
+
+
+def decode(data: bytes, encoding: str | None = None) -> str:
+    encoding = encoding or next((name for bom, name in _BOMS if data.startswith(bom)), None)
+    if encoding is None and b"\0" in data[:200]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8")
+    except (UnicodeDecodeError, LookupError) as error:
+        if encoding:
+            raise ValueError(
+                f"the file is not text in {encoding} ({error}); pass the right encoding"
+            ) from None
+    import charset_normalizer
+
+    guesses = charset_normalizer.from_bytes(data)
+    likely = [name for guess in guesses for name in guess.could_be_from_charset]
+    encoding = "cp1252" if "cp1252" in likely or not likely else likely[0]
+    _check.warn(
+        f"the file is not UTF-8, and was read as {encoding}; if its text looks wrong, "
+        "pass encoding (--encoding)"
+    )
+    return data.decode(encoding, errors="replace")
+
+
+def _text(text: str) -> Table | None:
+    for delimiter in ",;\t|":
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=delimiter != "\t"
+        )
+        try:
+            table = _table(((reader.line_num, row) for row in reader), "line")
+        except csv.Error as error:
+            raise ValueError(
+                f"line {reader.line_num} is not CSV ({error}); look for a lone quote"
+            ) from None
+        if table:
+            return table._replace(usual_decimal=None if delimiter == ";" else "?")
+    return None
+
+
+def _workbook(data: bytes, sheet: str | None) -> Table | None:
+    import python_calamine as calamine
+
+    try:
+        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        names = (
+            book.sheet_names
+            if sheet is None
+            else [_check.choice("sheet", sheet, tuple(book.sheet_names))]
+        )
+        sheets = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
+        }
+    except calamine.CalamineError as error:
+        raise ValueError(f"the workbook cannot be read ({error})") from None
+    tables = {
+        name: table
+        for name, rows in sheets.items()
+        if (table := _table(enumerate(rows, 1), "sheet row"))
+    }
+    if len(tables) > 1:
+        raise ValueError(
+            f"the sheets {', '.join(tables)} all hold trades; choose one with sheet (--sheet)"
+        )
+    return next(iter(tables.values()), None)
+
+
+def _frame(source: Any) -> Table | None:
+    if isinstance(source, pl.DataFrame):
+        rows, types = source.rows(), dict(source.schema)
+    else:
+        rows, types = source.astype(object).where(source.notna(), None).to_numpy().tolist(), None
+    table = _table(enumerate([list(source.columns), *rows], -1), "row")
+    return table and table._replace(types=types)
+
+
+def read(source: object, encoding: str | None, sheet: str | None) -> Table:
+    if isinstance(source, pl.LazyFrame):
+        source = source.collect()
+    if isinstance(source, pl.DataFrame) or hasattr(source, "notna"):
+        table, name = _frame(source), "the frame"
+    elif isinstance(source, str | os.PathLike):
+        data, name = Path(source).read_bytes(), os.fspath(source)
+        if data.startswith(b"PAR1"):
+            try:
+                table = _frame(pl.read_parquet(data))
+            except pl.exceptions.PolarsError as error:
+                raise ValueError(f"{name} cannot be read as Parquet ({error})") from None
+        elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            table = _workbook(data, sheet)
+        else:
+            table = _text(decode(data, encoding))
+    else:
+        raise TypeError(
+            f"source must be a path or a Polars or pandas frame, got {_check.show(source)}"
+        )
+    if table is None:
+        raise ValueError(f"{name} {_NO_HEADER}")
+    keys = [key(column) for column in table.header if column]
+    if twice := [column for column in keys if keys.count(column) > 1]:
+        raise ValueError(f"{name} has the column {twice[0]!r} twice; rename or remove one")
+    return table

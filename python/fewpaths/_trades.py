@@ -1,0 +1,193 @@
+"""Turns the cells of a row, or an entry of a market file, into a model and a contract."""
+
+import dataclasses
+import datetime
+import difflib
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from . import _cells, _check, _contracts, _extremes, _models, _rates, _tables
+from ._curves import Curve, VolCurve
+from ._hjm import HJM
+from ._payoff import Payoff
+from ._sde import SDE
+from ._tables import key
+
+_MODELS: list[Any] = [_models.BlackScholes, _models.CEV, _models.Heston, _models.SABR, SDE, HJM]
+_CONTRACTS: list[Any] = [
+    *(
+        getattr(_contracts, name)
+        for name in (
+            "European",
+            "Digital",
+            "RangeDigital",
+            "Asian",
+            "Basket",
+            "Spread",
+            "BestOf",
+            "WorstOf",
+            "DualStrike",
+        )
+    ),
+    *(_extremes.Barrier, _extremes.Lookback, _rates.BondOption, _rates.Swaption, Payoff),
+]
+CLASSES: dict[str, dict[str, Any]] = {
+    role: {kind.__name__.lower(): kind for kind in kinds}
+    for role, kinds in [("model", _MODELS), ("contract", _CONTRACTS)]
+}
+FIELDS = {
+    kind: {f.name: f for f in dataclasses.fields(kind) if f.init} for kind in _MODELS + _CONTRACTS
+}
+ARGUMENTS = {name for fields in FIELDS.values() for name in fields}
+# Columns that would change a price, with the argument that each probably means.
+_ALIASES = {
+    **dict.fromkeys(["volatility", "sigma", "implied_vol", "iv"], "vol"),
+    **dict.fromkeys(["expiry", "expiration", "expiry_date", "maturity_date"], "maturity"),
+    **dict.fromkeys(["type", "option_type", "call_put", "put_call", "cp"], "kind"),
+    **dict.fromkeys(["dividends", "dividend", "div", "div_yield", "yield", "q"], "dividend_yield"),
+    **dict.fromkeys(["r", "interest_rate", "risk_free_rate", "risk_free"], "rate"),
+    **dict.fromkeys(["qty", "notional"], "quantity"),
+    **{"rho": "correlation", "corr": "correlation", "strike_price": "strike", "k": "strike"},
+}
+_TIMES = {"maturity", "fixings", "times"}
+_TEXTS = {"expression", "equations", "vols", "assets", "absorbing"}
+_WORDS = {"c": "call", "p": "put", "rec": "receiver", "pay": "payer"}
+MARKET_VERSION = 1
+
+
+def objection(column: str) -> str | None:
+    """Why a filled cell in a column that is no argument makes a row bad, if it does."""
+    if column in ("jumps", "jump"):
+        return "jumps are not modelled"
+    if column.startswith(("model.", "contract.")):
+        return "there is no such argument"
+    close = difflib.get_close_matches(column, [*ARGUMENTS, "quantity"], 1, 0.8)
+    meant = _ALIASES.get(column) or next(iter(close), None)
+    return (
+        meant
+        and f"this column is not read; if it means {meant}, call it that, and otherwise rename it"
+    )
+
+
+def find_class(role: str, name: object, also: str = "") -> Any:
+    if found := CLASSES[role].get(key(name).replace("_", "").replace("–", "")):
+        return found
+    known = ", ".join(kind.__name__ for kind in CLASSES[role].values())
+    raise ValueError(f"{_check.show(name)} is not one of {known}{also}")
+
+
+@dataclasses.dataclass(frozen=True)
+class Reader:
+    habits: _cells.Habits
+    as_of: datetime.date | None
+
+    def years(self, cell: object) -> float:
+        if (date := _cells.date(cell, self.habits)) is None:
+            return _cells.number(cell, self.habits)
+        if self.as_of is None:
+            raise ValueError(
+                f"{date} is a date, so the day of valuation is needed; pass as_of (--as-of)"
+            )
+        if date < self.as_of:
+            raise ValueError(f"{date} is before as_of, {self.as_of}")
+        return (date - self.as_of).days / 365
+
+    def _curve(self, table: Mapping[str, Any]) -> Curve | VolCurve:
+        if set(table) not in ({"times", "zero_rates"}, {"times", "vols"}):
+            raise ValueError(f"a curve has times, and zero_rates or vols; got {', '.join(table)}")
+        values = {
+            name: [
+                (self.years(x) if name == "times" else _cells.number(x, self.habits)) for x in items
+            ]
+            for name, items in table.items()
+        }
+        return VolCurve(**values) if "vols" in table else Curve(**values)
+
+    def argument(self, kind: Any, name: str, cell: Any) -> Any:
+        if name in ("params", "initial"):
+            pairs = (
+                cell
+                if isinstance(cell, Mapping)
+                else dict(
+                    item.replace("=", ":").partition(":")[::2]
+                    for item in _cells.items(f"[{str(cell).strip('{}')}]", self.habits) or []
+                )
+            )
+            return _check.NamedNumbers(
+                name,
+                {
+                    k.strip(" '\""): _cells.number(v, self.habits)
+                    for k, v in pairs.items()
+                    if v is not None
+                },
+            )
+        if isinstance(cell, Mapping):
+            return self._curve(cell)
+        if name in ("kind", "knock", "calculus"):
+            return _WORDS.get(word := key(cell).replace("_", "-"), word)
+        if (
+            name not in ("expression", "equations")
+            and (items := _cells.items(cell, self.habits)) is not None
+        ):
+            return tuple(
+                self.years(x) if name in _TIMES else self.argument(kind, name, x) for x in items
+            )
+        if name in _TEXTS:
+            return cell
+        if name in _TIMES:
+            if (years := self.years(cell)) > 150 and name == "maturity":
+                raise ValueError(f"{years:g} is too many years; write years or a date")
+            return (years,) if name == "fixings" and _cells.date(cell, self.habits) else years
+        try:
+            return _cells.number(cell, self.habits)
+        except ValueError:
+            if (kind, name) in ((HJM, "curve"), (SDE, "rate")) and isinstance(cell, str):
+                return cell
+            raise
+
+
+def build(kind: Any, arguments: Mapping[str, Any]) -> Any:
+    for name, field in FIELDS[kind].items():
+        if name not in arguments and field.default is field.default_factory is dataclasses.MISSING:
+            raise ValueError(f"column {name}: {kind.__name__} needs it, and it is blank or missing")
+    return kind(**arguments)
+
+
+def read_market(source: object, as_of: datetime.date | None) -> dict[str, Any]:
+    """Each entry's model, or what is wrong with it, by its name as a key."""
+    if isinstance(source, str | os.PathLike):
+        try:
+            source = tomllib.loads(_tables.decode(Path(source).read_bytes()))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise ValueError(f"the market file {source} is not TOML: {error}") from None
+    if not isinstance(source, Mapping):
+        raise TypeError(
+            f"market must be the path of a TOML file or a dict, got {_check.show(source)}"
+        )
+    if source.get("version", MARKET_VERSION) != MARKET_VERSION:
+        raise ValueError(
+            f"the market file has version {source['version']!r}; upgrade fewpaths to read it"
+        )
+    reader, models = Reader(_cells.Habits("?", None), as_of), dict[str, Any]()
+    for name, entry in source.items():
+        if key(name) in models:
+            raise ValueError(
+                f"the market has two entries called {name!r}, letter case aside; rename one"
+            )
+        try:
+            if isinstance(entry, tuple(_MODELS)):
+                models[key(name)] = entry
+            elif name != "version":
+                given = {key(argument): value for argument, value in entry.items()}
+                kind = find_class("model", given.pop("model", None))
+                if extra := [argument for argument in given if argument not in FIELDS[kind]]:
+                    raise ValueError(f"{kind.__name__} does not take {extra[0]}")
+                models[key(name)] = build(
+                    kind, {k: reader.argument(kind, k, v) for k, v in given.items()}
+                )
+        except (ValueError, TypeError, AttributeError, OverflowError) as error:
+            models[key(name)] = ValueError(f"the market entry {name!r} is wrong: {error}")
+    return models

@@ -1,0 +1,73 @@
+"""Altair charts of the frames that fewpaths returns. They need the `plot` extra."""
+
+from typing import Any
+
+import polars as pl
+
+__all__ = ["convergence", "density", "ladder", "paths"]
+
+
+def _start(frame: pl.DataFrame, source: str, *columns: str) -> tuple[Any, Any]:
+    try:
+        import altair
+    except ImportError:
+        raise ImportError(
+            "fewpaths.plot needs Altair; install fewpaths with its plot extra"
+        ) from None
+    if missing := [name for name in columns if name not in getattr(frame, "columns", ())]:
+        raise ValueError(f"frame has no column {missing[0]!r}; pass a result of fp.{source}")
+    # Inline values, because Altair refuses a frame of more than 5,000 rows.
+    values = frame.select(*dict.fromkeys(columns)).to_dicts()
+    return altair, altair.Chart({"values": values}, width=480, height=300)
+
+
+def convergence(frame: pl.DataFrame) -> Any:
+    """Error against time, from `compare`. Rows of one name, as from several calls, are joined."""
+    alt, chart = _start(frame, "compare", "name", "seconds", "rmse")
+    log = alt.Scale(type="log")
+    return (
+        chart.transform_filter("datum.rmse > 0")
+        .mark_line(point={"size": 80})
+        .encode(
+            x=alt.X("seconds:Q", scale=log),
+            y=alt.Y("rmse:Q", scale=log, title="RMS error", axis={"format": "~e"}),
+            color=alt.Color("name:N", title=None),
+        )
+    )
+
+
+def ladder(frame: pl.DataFrame, x: str = "strike") -> Any:
+    """Prices or Greeks against the column `x`, each with its error band.
+
+    A result of `greeks` has no strikes: add a column for `x`, or pass `x="row"`.
+    """
+    greeks = "greek" in getattr(frame, "columns", ())
+    y, groups = ("value", ["greek", "asset"]) if greeks else ("price", [])
+    alt, chart = _start(frame, "price or fp.greeks, with a column for x", x, y, "error", *groups)
+    chart = chart.transform_calculate(
+        low=f"datum.{y} - datum.error", high=f"datum.{y} + datum.error"
+    )
+    chart = chart.encode(
+        x=alt.X(f"{x}:Q", scale={"zero": False}), **({"color": "asset:N"} if greeks else {})
+    )
+    band = chart.mark_area(opacity=0.25).encode(y=alt.Y("low:Q", title=y), y2="high:Q")
+    both = band + chart.mark_line(point=True).encode(y=f"{y}:Q")
+    return both.facet(row="greek:N").resolve_scale(y="independent") if greeks else both
+
+
+def paths(frame: pl.DataFrame, state: str | None = None) -> Any:
+    """One state along the paths of `simulate`; by default the first."""
+    state = state or [*getattr(frame, "columns", ()), "", "", ""][2]
+    alt, chart = _start(frame, "simulate", "path", "time", state)
+    colour = alt.Color("path:N", legend=alt.Legend() if frame["path"].n_unique() <= 10 else None)
+    return chart.mark_line(strokeWidth=1.2).encode(
+        x="time:Q", y=alt.Y(f"{state}:Q", scale={"zero": False}), color=colour
+    )
+
+
+def density(frame: pl.DataFrame) -> Any:
+    """A result of `density`."""
+    alt, chart = _start(frame, "density", "x", "density")
+    return chart.mark_area(opacity=0.4, line=True).encode(
+        x=alt.X("x:Q", scale={"zero": False}), y="density:Q"
+    )

@@ -1,0 +1,81 @@
+//! Ranges of a level's tasks, run in other processes and merged here in the same order.
+
+use ndarray::Array2;
+
+use super::job::Job;
+use super::moments::{Moments, Tally};
+use super::{Compiled, Method, Request, Runner};
+use crate::error::{Result, refuse};
+use crate::problem::Inputs;
+
+/// What another process needs beside the problem and the method: the level's steps and halvings,
+/// the replicates, the ends of the points, and the ends of the tasks.
+pub type Order = (usize, u32, usize, (u64, u64), (u64, u64));
+
+/// Runs an order elsewhere, and gives each task's packed tally; or nothing, if it must be run here.
+pub type Remote<'a> = &'a dyn Fn(Order) -> Result<Option<Vec<Vec<f64>>>>;
+
+/// Runs of fewer nanoseconds than this are not worth sending.
+pub(super) const WORTHWHILE: f64 = 1e8;
+/// The most tasks in one order, which bounds its answer.
+pub(super) const WAVE: u64 = 16_384;
+
+pub(super) fn pack(first: usize, tally: &Tally) -> Vec<f64> {
+    let moments = tally.pooled.iter().flat_map(|m| [m.count, m.mean, m.squares, m.least, m.most]);
+    let rest = tally.counts.iter().chain(&tally.means).chain(&tally.products).copied();
+    [first as f64, tally.counts.len() as f64].into_iter().chain(moments).chain(rest).collect()
+}
+
+/// Merges a packed tally into `tally`.
+pub(super) fn merge(packed: &[f64], tally: &mut Tally) -> Result<()> {
+    let (columns, controls) = tally.products.dim();
+    let [first, replicates] =
+        [0, 1].map(|i| packed.get(i).map_or(0, |&x| x as usize).min(tally.counts.len()));
+    let size = 2 + 5 * columns + replicates * (1 + columns) + columns * controls;
+    if packed.len() != size || first + replicates > tally.counts.len() {
+        return refuse("a worker's answer does not fit; run the same version of fewpaths on all");
+    }
+    let (moments, rest) = packed[2..].split_at(5 * columns);
+    let (counts, rest) = rest.split_at(replicates);
+    let (means, products) = rest.split_at(replicates * columns);
+    let matrix = |shape, values: &[f64]| {
+        Array2::from_shape_vec(shape, values.to_vec()).expect("the size was checked")
+    };
+    let pooled = moments.as_chunks().0.iter().map(|&[count, mean, squares, least, most]| Moments {
+        count,
+        mean,
+        squares,
+        least,
+        most,
+    });
+    let own = Tally {
+        means: matrix((replicates, columns), means),
+        counts: counts.to_vec(),
+        pooled: pooled.collect(),
+        products: matrix((columns, controls), products),
+    };
+    tally.merge(first, &own);
+    Ok(())
+}
+
+/// The other end: runs `order`.
+pub fn serve(
+    compiled: &Compiled,
+    inputs: &Inputs,
+    method: Method,
+    order: Order,
+    runner: &Runner,
+) -> Result<Vec<Vec<f64>>> {
+    let (steps, halvings, replicates, points, tasks) = order;
+    let inputs = compiled.prepare(inputs)?;
+    let job = Job::new(compiled, &inputs, method, &Request::Prices)?;
+    let mut packed = Vec::new();
+    job.level(steps, halvings)?.run_tasks(
+        replicates,
+        points.0..points.1,
+        tasks.0..tasks.1,
+        runner,
+        |(first, own)| packed.push(pack(first, &own)),
+    )?;
+    Ok(packed)
+}
