@@ -22,7 +22,7 @@ EUROPEAN = """Trades
  ID ;Model;CONTRACT;Kind;Strike;Maturity;Spot;Vol;Weights;Quantity
 Zürich café; black-scholes ;european;C;1.250,5;21.12.2027;1.200;20%;;2
 ;;;;;;;;;
-b;BlackScholes;Basket;P;100;4 Mar 2027;"[90; 110]";0,25;"[0,5; 0,5]";-3
+b;BlackScholes;Basket;P;100;4 Mar 2027;"[90; 110]";0,25;"[0,5; 0,5]";3-
 """
 EXPECTED = [
     one(fp.BlackScholes(spot=1200, vol=0.2), fp.European(strike=1250.5, maturity=1))["price"],
@@ -88,7 +88,7 @@ HEADER, GOOD = "model,contract,strike,maturity,spot,vol", "BlackScholes,European
         ),
         ("x", "BlackScholes,European,100,03/04/2027,100,0.2,", "date_order"),
         ("x", "BlackScholes,European,100,2020-01-01,100,0.2,", "is before as_of"),
-        ("x", "BlackScholes,European,100,46000,100,0.2,", "too many years"),
+        ("x", "BlackScholes,European,100,365,100,0.2,", "too many years"),
         ("x", "BlackScholes,European,,1,100,0.2,", "column strike: European needs it"),
         ("x", "BlackScholes,European,100,1,100,-0.2,", "vol must be 0 or more"),
         ("x", "Bachelier,European,100,1,100,0.2,", "column model: 'Bachelier' is not one of"),

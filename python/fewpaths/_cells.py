@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -27,8 +28,9 @@ class Habits(NamedTuple):
 
 
 def _bare(text: str) -> str:
-    bare = _SPACES.sub("", text).replace("−", "-").removesuffix("%")
-    return f"-{bare[1:-1]}" if bare.startswith("(") and bare.endswith(")") else bare
+    bare = _SPACES.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-").removesuffix("%")
+    # Accountants write a negative number as (3) or 3-.
+    return re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", bare) if bare.endswith((")", "-")) else bare
 
 
 def _readings(bare: str) -> dict[str, float]:

@@ -5,6 +5,7 @@ import csv
 import io
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ class Table(NamedTuple):
 
 def key(name: object) -> str:
     """A name without its letter case and its spelling of spaces."""
-    return re.sub(r"[\s_-]+", "_", str(name).strip().lower())
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(name)).strip().lower())
 
 
 def is_blank(cell: object) -> bool:
@@ -64,7 +65,7 @@ def _table(rows: Iterable[tuple[int, Sequence[Any]]], unit: str) -> Table | None
 
 def decode(data: bytes, encoding: str | None = None) -> str:
     encoding = encoding or next((name for bom, name in _BOMS if data.startswith(bom)), None)
-    if encoding is None and b"\0" in data[:200]:
+    if encoding is None and 4 * data[:200].count(0) > len(data[:200]):
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         return data.decode(encoding or "utf-8")

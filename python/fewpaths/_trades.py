@@ -75,6 +75,8 @@ def objection(column: str) -> str | None:
 def find_class(role: str, name: object, also: str = "") -> Any:
     if found := CLASSES[role].get(key(name).replace("_", "").replace("–", "")):
         return found
+    if name is None:
+        raise ValueError("it is blank, so this row is no trade; fill it in, or remove the row")
     known = ", ".join(kind.__name__ for kind in CLASSES[role].values())
     raise ValueError(f"{_check.show(name)} is not one of {known}{also}")
 
@@ -86,7 +88,10 @@ class Reader:
 
     def years(self, cell: object) -> float:
         if (date := _cells.date(cell, self.habits)) is None:
-            return _cells.number(cell, self.habits)
+            if not 36_526 <= (number := _cells.number(cell, self.habits)) < 110_000:
+                return number
+            # No one means so many years: this is a spreadsheet's count of days.
+            date = datetime.date(1899, 12, 30) + datetime.timedelta(int(number))
         if self.as_of is None:
             raise ValueError(
                 f"{date} is a date, so the day of valuation is needed; pass as_of (--as-of)"
