@@ -6,8 +6,8 @@ pub enum Error {
     #[error("{0}")]
     Refused(String),
     #[error(
-        "{name} became NaN or infinite at time {time:.6}; check the equations for a blow-up, a \
-         division by zero or a log of a negative number, or use more steps"
+        "{name} became NaN or infinite at time {time:.6}; look for a division by zero or a log of \
+         a negative number in the equations and the payoff, or for a blow-up, which more steps may cure"
     )]
     NotFinite { name: String, time: f64 },
     /// The caller should take differences instead.

@@ -97,6 +97,8 @@ HEADER, GOOD = "model,contract,strike,maturity,spot,vol", "BlackScholes,European
         ("divident_yield", f"{GOOD},0.02", "if it means dividend_yield"),
         ("style", f"{GOOD},American", "only European exercise"),
         ("dividends", f"{GOOD},2", "column dividends"),
+        ("side", f"{GOOD},sell", "if it means quantity"),
+        ("rate", f"{GOOD},nan", "column rate: 'nan' is not a number"),
         ("jumps", f"{GOOD},1", "not modelled"),
         ("beta", f"{GOOD},0.5", "column beta: this row's model and contract do not take it"),
     ],

@@ -129,6 +129,22 @@ def test_a_rare_jump_that_the_first_paths_miss():
     assert_covers(one(model, payoff, rtol=1e-2), 100 + 1e5 * oracles.black_digital(100, 210, 0.2))
 
 
+@pytest.mark.parametrize(
+    ("text", "function"),
+    [
+        ("max(S - 230, 0)**2", lambda s: max(s - 230, 0) ** 2),
+        ("S/1000 + max(S - 230, 0)**2", lambda s: s / 1000 + max(s - 230, 0) ** 2),
+        ("exp(-(S - 200)**2)", lambda s: math.exp(-((s - 200) ** 2))),
+    ],
+)
+def test_a_smooth_payoff_that_the_first_paths_miss(text, function):
+    edges = [(math.log(s / 100) - 0.03) / 0.2 for s in (195, 200, 205, 230)]
+    truth = math.exp(-0.05) * oracles.gaussian_mean(
+        lambda z: function(100 * math.exp(0.03 + 0.2 * z)), edges
+    )
+    assert_covers(one(BASE, fp.Payoff(text, maturity=1), rtol=0.05), truth)
+
+
 def test_steps_that_are_unstable_are_left_behind():
     model = fp.SDE("dX = -X**3*dt + 0.1*dW; dY = 0", initial={"X": 6, "Y": 0})
     fine = fp.MonteCarlo(scheme=fp.NinomiyaVictoir(), sampler=fp.Sobol(), steps=2000, paths=4096)

@@ -156,3 +156,11 @@ def test_greeks_on_curves_are_parallel_shifts():
 def test_total_variance_must_not_fall():
     with pytest.raises(ValueError, match="total variance falls before time 2"):
         fp.VolCurve(times=[1, 2], vols=[0.3, 0.2])
+
+
+@pytest.mark.parametrize("level", [60, 65, 75])
+def test_a_knock_in_that_the_first_paths_never_exercise(level):
+    contract = fp.Barrier(strike=100, maturity=1, barrier=level, knock="down-and-in")
+    row = one(BASE, contract, rtol=0.05)
+    assert_covers(row, barrier_price(contract))
+    assert row["error"] > 0

@@ -200,6 +200,10 @@ class Book:
             records.frame(schema), on="row", how="left", maintain_order="left_right"
         )
         if "quantity" in frame.columns:
+            if (frame["quantity"].is_null() & frame[value].is_not_null()).any():
+                _check.warn(
+                    "some rows have no quantity, so a sum of position_value leaves them out"
+                )
             frame = frame.with_columns(position_value=pl.col("quantity") * pl.col(value))
         if problems:
             _check.warn(

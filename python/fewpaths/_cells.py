@@ -13,6 +13,8 @@ _NUMERIC_DATE = re.compile(
     r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?"
 )
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+# With no comma, and never three digits after its point: the common case, which has one reading.
+_CLEAR = re.compile(r"-?[0-9]{1,7}(\.(?![0-9]{3}$)[0-9]+)?")
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (",.", ".,")
@@ -48,6 +50,9 @@ def habits(cells: Iterable[object], usual_decimal: str | None) -> Habits:
     """What the cells that can be read in only one way say of the others."""
     marks, orders = set[str](), set[str]()
     for cell in {cell for cell in cells if isinstance(cell, str)}:
+        if clear := _CLEAR.fullmatch(cell):
+            marks.update("." if clear[1] else "")
+            continue
         for item in re.split(r";|,\s", cell.strip("[]")):
             if date := _NUMERIC_DATE.fullmatch(item.strip()):
                 if len(date[1]) <= 2 and (int(date[1]) > 12) != (int(date[3]) > 12):
@@ -61,6 +66,8 @@ def habits(cells: Iterable[object], usual_decimal: str | None) -> Habits:
 def number(cell: Any, habits: Habits) -> float:
     if not isinstance(cell, str):
         return _check.number("the cell", cell)
+    if _CLEAR.fullmatch(cell):
+        return float(cell)
     readings = _readings(_bare(cell))
     if not readings:
         raise ValueError(f"{_check.show(cell)} is not a number")
@@ -80,7 +87,7 @@ def date(cell: object, habits: Habits) -> datetime.date | None:
     """None if the cell is not written as a date."""
     if isinstance(cell, datetime.date):
         return cell.date() if isinstance(cell, datetime.datetime) else cell
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or _CLEAR.fullmatch(cell):
         return None
     if re.fullmatch(r"(19|20|21)\d{6}", cell):
         return datetime.date.fromisoformat(cell)

@@ -192,7 +192,7 @@ def greeks(
       one leaves it out of the default list.
     - `rho`: per unit of the model's `rate`, wherever that enters.
     - `theta`: per year, as today advances while the states and all dates stay.
-    - `d_<name>`: per unit of any argument, parameter or initial value, with all others fixed.
+    - `d_<name>`: per unit of any parameter, initial value or argument but a time, all else fixed.
 
     The options, and the columns from `error` on, are those of `price`. `atol=None` is `rtol / 10`
     of the Greek's natural size, and `max_work` holds for each Greek.

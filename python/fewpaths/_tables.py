@@ -19,7 +19,7 @@ _BOMS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_BLANKS = {"", "na", "n/a", "nan", "null", "none", "-"}
+_BLANKS = {"", "na", "n/a", "null", "none", "-"}
 _NO_HEADER = "has no header with the columns model and contract, which name the classes"
 
 
@@ -40,11 +40,7 @@ def key(name: object) -> str:
 
 
 def is_blank(cell: object) -> bool:
-    return (
-        cell is None
-        or (isinstance(cell, str) and cell.lower() in _BLANKS)
-        or (isinstance(cell, float) and cell != cell)
-    )
+    return cell is None or (isinstance(cell, str) and cell.lower() in _BLANKS)
 
 
 def _table(rows: Iterable[tuple[int, Sequence[Any]]], unit: str) -> Table | None:

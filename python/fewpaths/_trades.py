@@ -46,10 +46,12 @@ ARGUMENTS = {name for fields in FIELDS.values() for name in fields}
 _ALIASES = {
     **dict.fromkeys(["volatility", "sigma", "implied_vol", "iv"], "vol"),
     **dict.fromkeys(["expiry", "expiration", "expiry_date", "maturity_date"], "maturity"),
-    **dict.fromkeys(["type", "option_type", "call_put", "put_call", "cp"], "kind"),
+    **dict.fromkeys(
+        ["type", "option_type", "call_put", "put_call", "cp", "is_call", "right"], "kind"
+    ),
     **dict.fromkeys(["dividends", "dividend", "div", "div_yield", "yield", "q"], "dividend_yield"),
     **dict.fromkeys(["r", "interest_rate", "risk_free_rate", "risk_free"], "rate"),
-    **dict.fromkeys(["qty", "notional"], "quantity"),
+    **dict.fromkeys(["qty", "notional", "side", "buy_sell", "long_short", "direction"], "quantity"),
     **{"rho": "correlation", "corr": "correlation", "strike_price": "strike", "k": "strike"},
 }
 _TIMES = {"maturity", "fixings", "times"}
@@ -62,6 +64,8 @@ def objection(column: str) -> str | None:
     """Why a filled cell in a column that is no argument makes a row bad, if it does."""
     if column in ("jumps", "jump"):
         return "jumps are not modelled"
+    if column in ("american", "is_american", "bermudan", "early_exercise"):
+        return "only European exercise is priced; leave it blank"
     if column.startswith(("model.", "contract.")):
         return "there is no such argument"
     close = difflib.get_close_matches(column, [*ARGUMENTS, "quantity"], 1, 0.8)

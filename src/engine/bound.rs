@@ -60,7 +60,7 @@ impl Bias {
             noise: (gain * fine.noise).hypot(coarse.noise) / (gain - 1.0),
         };
         let regular = match self.romberg {
-            true => 2.25 * remainder(gap(first, middle), gap(middle, last), 0.5 / gain, doubt),
+            true => 2.25 * remainder(gap(first, middle), gap(middle, last), 0.35 / gain, doubt),
             false => 1.25 * remainder(middle, last, gain.recip(), doubt),
         };
         let irregular = self.roughness * last.size(doubt).max(0.3 * middle.size(doubt));

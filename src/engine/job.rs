@@ -116,6 +116,11 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// Whether the expansion found noise that reaches the underlying.
+    pub fn is_random(&self) -> bool {
+        self.expanded.as_ref().is_some_and(Expanded::is_random)
+    }
+
     /// The steps of the lowest grid.
     pub fn base_steps(&self) -> usize {
         let Method { steps, grid_exponent, scheme, .. } = self.method;

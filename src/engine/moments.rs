@@ -65,6 +65,11 @@ impl Moments {
         }
     }
 
+    /// The largest distance of a value from the mean.
+    pub fn extreme(&self) -> f64 {
+        (self.most - self.mean).max(self.mean - self.least)
+    }
+
     /// The sample variance; 0 for a single value.
     pub fn variance(&self) -> f64 {
         self.squares / (self.count - 1.0).max(1.0)

@@ -43,11 +43,19 @@ pub(super) fn assess(level: &Level, tally: &Tally, row: usize, change: bool) -> 
     let (job, legs) = (level.job, &level.job.rows[row]);
     let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);
     let inner_jumps = hidden(level, watched, |jumps, _| jumps && change);
-    let (underlying, hidden) = (&watched[0], hidden(level, watched, |_, rare| rare));
+    let underlying = &watched[0];
+    // If the underlying has hardly moved, it may take several common crossings at once to move it.
+    let still = job.steering.is_none() && underlying.squares <= FEW * underlying.extreme().powi(2);
+    let mut hidden = hidden(level, watched, |_, rare| rare || still);
+    if hidden == 0.0 && underlying.squares == 0.0 && job.steering.is_none() {
+        // Nothing says how large a move would be, so a gap's deviation or else 1 stands in.
+        let gaps = level.program.switches.iter().map(|switch| deviation(&watched[switch.gap]));
+        hidden = gaps.fold(f64::from(job.is_random()), f64::max);
+    }
     let spread =
         job.steering.as_ref().map_or(deviation(underlying).max(hidden), |s| s.aim.deviation);
     let size = |leg: &Leg| leg.weight.abs() * if leg.kind.is_flat() { 1.0 } else { spread };
-    let extreme = (value.most - value.mean).max(value.mean - value.least);
+    let extreme = value.extreme();
 
     let (mut unseen, mut spikes) = (0.0, 0.0);
     for leg in legs {

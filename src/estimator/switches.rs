@@ -38,6 +38,10 @@ pub(super) fn find<'g>(
         let with = |new| graph.rewrite(&[underlying], |old| (old == node).then_some(new))[0];
         let size = if jumps {
             with(1.0 - node) - underlying
+        } else if let Some((op @ (Op::Max | Op::Min), _)) = node.as_op() {
+            // A secant, since the slope of a power of it is 0 on the flat side.
+            let reach = gap.abs() * if op == Op::Max { 1.0 } else { -1.0 };
+            (with(node + reach) - underlying) * reach.recip()
         } else {
             let probe = Var::Input(0);
             let slope = with(graph.var(probe)).partial(probe);

@@ -134,9 +134,13 @@ impl Law {
 }
 
 impl Expanded<'_> {
+    pub fn is_random(&self) -> bool {
+        self.totals.last[Total::Activity as usize] > 0.0
+    }
+
     /// Fails if the underlying is random but not at first order.
     pub fn usable(self) -> Result<Self> {
-        if self.law.deviation == 0.0 && self.totals.last[Total::Activity as usize] > 0.0 {
+        if self.law.deviation == 0.0 && self.is_random() {
             return refuse(
                 "the expansion does not apply: the underlying has no noise of first order, so \
                  there is no Gaussian term to expand around; simulate it without a control",
