@@ -72,7 +72,7 @@ mod tests {
         let (coarse, fine) = (Grid::new(&inputs, 10, 2.0, 0), Grid::new(&inputs, 10, 2.0, 1));
         assert_eq!((coarse.steps(), fine.steps()), (10, 20));
         let observed: Vec<_> = coarse.events.iter().map(|event| coarse.times[event.0]).collect();
-        assert_eq!(observed, [0.0, 0.01, 0.3, 0.3, 0.77]);
+        assert_eq!(observed, [0.0, 0.01, 0.1 * 3.0, 0.1 * 3.0, 0.77]);
         assert!(coarse.times.iter().zip(fine.times.iter().step_by(2)).all(|(a, b)| a == b));
     }
 

@@ -61,7 +61,7 @@ impl Bias {
         };
         let regular = match self.romberg {
             true => 2.25 * remainder(gap(first, middle), gap(middle, last), 0.35 / gain, doubt),
-            false => 1.25 * remainder(middle, last, gain.recip(), doubt),
+            false => 1.35 * remainder(middle, last, gain.recip(), doubt),
         };
         let irregular = self.roughness * last.size(doubt).max(0.3 * middle.size(doubt));
         // Changes that still grow say that the grids have not yet met the problem.

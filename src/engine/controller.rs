@@ -60,6 +60,13 @@ impl Controller<'_> {
         quantile * noise + unseen + self.bias(changes, DOUBT)
     }
 
+    /// What may be lost by the paths that go where a noise outgrows the step.
+    fn leak(&self, reading: &Reading) -> f64 {
+        f64::from(self.ladder.may_leak && self.ladder.bias().is_some())
+            * self.ladder.top().touched()
+            * reading.scale
+    }
+
     /// The bias that no steps or points can lessen.
     fn other_bias(&self, output: &Output, reading: &Reading) -> f64 {
         self.ladder.jobs[0].inputs.bias * output.stencil.unit + reading.truncation.value.abs()
@@ -73,7 +80,8 @@ impl Controller<'_> {
             &reading.changes,
             &reading.unseen,
         );
-        let error = bound.max(reading.rounding) + self.other_bias(output, &reading);
+        let error =
+            bound.max(reading.rounding) + self.leak(&reading) + self.other_bias(output, &reading);
         Verdict {
             output,
             error,
@@ -137,7 +145,7 @@ impl Controller<'_> {
         let (ladder, job) = (&self.ladder, &self.ladder.jobs[0]);
         let (left, steps) = (self.tolerance.max_work - ladder.spent, 2 * ladder.top().steps());
         // Out of reach of the tolerance, steps are added only while bias is the larger part.
-        let biased = self.bias(&reading.changes, PROOF)
+        let biased = self.bias(&reading.changes, PROOF) + self.leak(reading)
             > (0.3 * allowed).max(0.2 * error).max(reading.rounding);
         let only_steps_help = job.method.sampler == Sampler::FullTree;
         if (biased || only_steps_help)
@@ -176,11 +184,11 @@ impl Controller<'_> {
             price: reading.price.value.max(least),
             error: bounded.then_some(*error),
             std_error: measured.then_some(reading.price.noise),
-            bias: job
-                .method
-                .steps
-                .is_none()
-                .then(|| self.bias(&reading.changes, DOUBT) + self.other_bias(output, reading)),
+            bias: job.method.steps.is_none().then(|| {
+                self.bias(&reading.changes, DOUBT)
+                    + self.leak(reading)
+                    + self.other_bias(output, reading)
+            }),
             truncation: if reading.truncation.size(-3.0) > 0.3 * allowed {
                 reading.truncation.value.abs()
             } else {

@@ -54,6 +54,7 @@ pub(super) struct Ladder<'a> {
     base: (usize, u32),
     pub rungs: Vec<Rung<'a>>,
     pub spent: f64,
+    pub may_leak: bool,
 }
 
 impl<'a> Ladder<'a> {
@@ -66,6 +67,7 @@ impl<'a> Ladder<'a> {
             runner,
             base: (jobs[0].base_steps(), 0),
             rungs: Vec::new(),
+            may_leak: order.is_some() && jobs[0].compiled.facts().may_leak(jobs[0].inputs),
             spent: 0.0,
         }
     }

@@ -13,6 +13,8 @@ pub struct Facts {
     /// Whether anything jumps as a function of the states.
     pub jumps: bool,
     knots: Tape,
+    /// Gives each exponent with which a state's noise grows in that state.
+    exponents: Tape,
     /// Gives the degree of the fastest growing noise; `None` if the drift or the underlying is
     /// not affine.
     growth: Option<Tape>,
@@ -45,15 +47,17 @@ impl<'g> Sde<'g> {
         (knots, complete)
     }
 
-    /// The power of the states by which `expr` can grow, as a function of the parameters.
-    fn degree(&self, expr: Expr<'g>) -> Expr<'g> {
+    /// The power of the states that count by which `expr` can grow, as a function of the parameters.
+    fn degree(&self, expr: Expr<'g>, counts: impl Fn(usize) -> bool) -> Expr<'g> {
         let (graph, mut degrees) = (self.graph, FxHashMap::<u32, Expr>::default());
         let unbounded = graph.number(1e6);
         for node in graph.reachable(&[expr]) {
             let of = |arg: Expr| degrees[&arg.id];
             let degree = match node.as_op() {
                 _ if node.is_shared() => graph.number(0.0),
-                None => graph.number(1.0),
+                None => {
+                    graph.number(f64::from(node.as_var().and_then(Var::state).is_some_and(&counts)))
+                }
                 Some((Op::Less | Op::LessEqual, _)) => graph.number(0.0),
                 Some((Op::Add | Op::Sub | Op::Max | Op::Min | Op::Abs, [a, b, _])) => {
                     of(a).max(of(b))
@@ -108,7 +112,7 @@ impl<'g> Sde<'g> {
                     loading.quotient_free_of(x * graph.state(root.state).sqrt(), |_| true).is_some()
                 };
                 if !roots.iter().any(by_root) {
-                    degree = degree.max(self.degree(loading));
+                    degree = degree.max(self.degree(loading, |_| true));
                 }
             }
         }
@@ -129,7 +133,11 @@ impl Facts {
             Some((Op::Select, [flag, ..])) => !flag.is_shared(),
             _ => false,
         });
+        let loadings = sde.diffusion.iter().flat_map(super::Field::iter);
+        let exponents: Vec<_> =
+            loadings.map(|(state, b)| sde.degree(b, |of| of == state)).collect();
         Self {
+            exponents: Tape::of_numbers(&exponents),
             jumps,
             settled: sde.underlying.is_shared() && sde.discount.is_shared(),
             knots: Tape::of_numbers(&knots),
@@ -141,6 +149,15 @@ impl Facts {
     pub fn knots(&self, inputs: &Inputs) -> Vec<f64> {
         let knots = self.knots.numbers(|var| inputs.value(var));
         knots.into_iter().filter(|&knot| 0.0 < knot && knot < inputs.maturity).collect()
+    }
+
+    /// Whether some noise grows as a power above 1 of its state. Such a state can lose mean to
+    /// infinity, which a step that keeps the mean does not show.
+    pub fn may_leak(&self, inputs: &Inputs) -> bool {
+        self.exponents
+            .numbers(|var| inputs.value(var))
+            .iter()
+            .any(|&degree| 1.0 < degree && degree < 100.0)
     }
 
     /// Whether the underlying's mean is its value without noise, and the discount is certain.
