@@ -6,6 +6,7 @@ count when NumPy loads: set `OMP_NUM_THREADS=1` before that.
 
 import math
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -115,7 +116,7 @@ class _Rung:
     errors: list[float]  # relative, one for each seed
 
 
-class _Ladder:
+class _Ladder(ABC):
     """The measurements of one side and step count, at doubling path counts."""
 
     seeds: int
@@ -124,17 +125,17 @@ class _Ladder:
         self.side, self.steps, self.truth, self.target = side, steps, truth, target
         self.rungs: list[_Rung] = []
 
+    @abstractmethod
     def passed(self) -> _Rung | None:
         """The cheapest rung shown to meet the target."""
-        raise NotImplementedError
 
+    @abstractmethod
     def paths_needed(self) -> float:
         """A forecast of the paths that meet the target."""
-        raise NotImplementedError
 
+    @abstractmethod
     def least_seconds(self) -> float:
         """A time that no passing rung can undercut, but by timing noise."""
-        raise NotImplementedError
 
     def climb(self) -> None:
         paths = _FIRST_PATHS << len(self.rungs)
