@@ -1,8 +1,9 @@
 """Books, on one thread, reading included."""
 
+import subprocess
+import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -31,12 +32,19 @@ def averages(path, count):
     return lambda: fp.Book.read(path).price(fp.Expansion(), threads=1)
 
 
-def peak(call):
-    tracemalloc.start()
-    call()
-    size = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return size
+def peak(path):
+    """The memory that a book adds to the peak of a new process, which has priced a small one."""
+    script = """
+import re, sys, warnings, fewpaths as fp
+warnings.simplefilter("ignore")
+for path in sys.argv[1:]:
+    fp.Book.read(path).price(fp.Expansion(), threads=1)
+    print(re.search(r"VmHWM:\\s*([0-9]+)", open("/proc/self/status").read())[1])
+"""
+    small = path.with_name("small.csv")
+    averages(small, 100)
+    before, after = subprocess.check_output([sys.executable, "-c", script, small, path]).split()
+    return int(after) - int(before)
 
 
 def mixed():
@@ -81,9 +89,10 @@ def mixed():
 
 def main():
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        calls = [averages(Path(folder, f"{count}.csv"), count) for count in (2000, 20_000)]
-        small, large = race(*calls, rounds=3)
-        at_least("CEV averages by expansion, rows a second", 20_000 / large, 100_000)
+        paths = {count: Path(folder, f"{count}.csv") for count in (20_000, 200_000)}
+        small, large = race(*(averages(path, count) for count, path in paths.items()), rounds=5)
+        at_least("CEV averages by expansion, rows a second", 200_000 / large, 100_000)
         at_most("ten times the rows: time", large / small, 11)
-        at_most("ten times the rows: Python's peak memory", peak(calls[1]) / peak(calls[0]), 11)
+        small, large = map(peak, paths.values())
+        at_most("ten times the rows: memory", large / small, 11)
     mixed()

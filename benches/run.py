@@ -11,7 +11,7 @@ PARTS = ("engine", "expansion", "kusuoka", "default", "greeks", "books")
 
 if __name__ == "__main__":
     # Peers run on one thread, with the best kernels that their BLAS has.
-    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
     os.environ.pop("OPENBLAS_CORETYPE", None)
     os.environ.pop("OPENBLAS_L2_SIZE", None)
     sys.path.append(str(Path(__file__).parent.parent / "tests"))

@@ -1,7 +1,7 @@
 """Derivative prices by simulation, with few paths and an error bound that holds."""
 
 from . import plot
-from ._book import Book
+from ._books.book import Book
 from ._compare import compare
 from ._contracts import (
     Asian,

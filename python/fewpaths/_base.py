@@ -3,7 +3,7 @@
 import enum
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 from . import _check, _core, _system
 from ._correlation import Matrix
@@ -63,7 +63,8 @@ class Posed(NamedTuple):
 
     def key(self) -> Hashable:
         """Equal for contracts that can share their paths."""
-        matrix = id(self.model.correlation)
+        given = self.model.correlation
+        matrix = id(given) if given is None or given.size > 4 else given.tobytes()
         return self.model.part, matrix, self.claim.underlying, self.maturity, self.bias
 
     def problem(self) -> _core.Problem:
@@ -105,6 +106,9 @@ def rate_handle(index: int) -> list[Handle]:
 
 
 class Model(ABC):
+    # The fields that are the first values of the dynamics, where there is one asset.
+    _numbers: ClassVar[tuple[str, ...]] = ()
+
     @property
     @abstractmethod
     def _dynamics(self) -> Dynamics: ...
@@ -131,6 +135,11 @@ class Contract(ABC):
 
     @abstractmethod
     def _claim(self, model: Dynamics) -> Claim: ...
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it is one leg at `strike`, on dates that are fixed shares of `maturity`."""
+        return False
 
     @property
     def _strike(self) -> float | None:

@@ -2,11 +2,10 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from . import _system
+from . import _check, _system
 from ._base import Contract, Handle, Model, Posed
 
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
@@ -136,5 +135,5 @@ def bumps(model: Model, contract: Contract, base: Posed, greek: str) -> list[Bum
 
 def quietly(pose: Callable[[float], Posed], move: float) -> Posed:
     """A moved value is not the user's, so it gets no warning."""
-    with warnings.catch_warnings(action="ignore"):
+    with _check.muted():
         return pose(move)

@@ -1,5 +1,7 @@
 """Checks of arguments. Each returns the value in a plain, hashable form."""
 
+import contextlib
+import contextvars
 import itertools
 import math
 import numbers
@@ -18,6 +20,8 @@ Numbers: TypeAlias = Sequence[float] | NDArray[Any] | pl.Series
 Check: TypeAlias = Callable[[str, object], float]
 T = TypeVar("T")
 
+_MUTED = contextvars.ContextVar[list[str] | None]("muted", default=None)
+
 
 def show(value: object) -> str:
     """A value for a message, cut short if it is long."""
@@ -26,8 +30,21 @@ def show(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+@contextlib.contextmanager
+def muted() -> Iterator[list[str]]:
+    """Collects our warnings instead of giving them. Unlike a filter, it touches no other thread."""
+    token = _MUTED.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _MUTED.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warns at the line of the user's code that called into the package."""
+    if (messages := _MUTED.get()) is not None:
+        messages.append(message)
+        return
     frame, level = sys._getframe(), 1
     inside = (os.path.dirname(__file__) + os.sep, "<string>")
     while frame.f_back and frame.f_code.co_filename.startswith(inside):

@@ -69,6 +69,8 @@ class Option(Contract):
 class European(Option):
     """A call or a put on the asset at maturity."""
 
+    _is_plain = True
+
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
         return Claim(TERMINAL, [self._leg(self.strike)])
@@ -77,6 +79,8 @@ class European(Option):
 @dataclass(frozen=True, kw_only=True)
 class Digital(Option):
     """Pays 1 if the asset ends above the strike (a call) or below it (a put)."""
+
+    _is_plain = True
 
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
@@ -142,6 +146,10 @@ class Asian(Option):
             self, fixings=fixings, past_fixings=past, elapsed=elapsed, past_average=average
         )
 
+    @property
+    def _is_plain(self) -> bool:
+        return not (self.past_fixings or self.elapsed or isinstance(self.fixings, tuple))
+
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
         # The past moves into the strike, and the future's share into the weight.
@@ -179,6 +187,7 @@ class Basket(Option):
     """A call or a put on the weighted sum of the assets at maturity."""
 
     weights: Numbers
+    _is_plain = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -193,6 +202,8 @@ class Basket(Option):
 @dataclass(frozen=True, kw_only=True)
 class Spread(Option):
     """A call or a put on the first of two assets less the second, at maturity."""
+
+    _is_plain = True
 
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 2)

@@ -14,6 +14,7 @@ __all__ = [
     "density",
     "estimate",
     "expand",
+    "expand_columns",
     "serve",
     "simd_level",
     "simulate",
@@ -35,6 +36,7 @@ _Inputs: TypeAlias = tuple[
     float,
     float,
 ]
+_Column: TypeAlias = NDArray[np.float64]
 _Row: TypeAlias = tuple[float, float | None, float | None, float | None, float, bool]
 
 class NumericalError(ArithmeticError): ...
@@ -63,6 +65,13 @@ def spread(problem: Problem, inputs: _Inputs) -> tuple[float, float]: ...
 def expand(
     groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int
 ) -> list[list[tuple[float, bool]] | Exception]: ...
+def expand_columns(
+    problem: Problem,
+    template: _Inputs,
+    columns: tuple[Sequence[tuple[int, _Column]], _Column | None, _Column, _Column],
+    order: int,
+    threads: int,
+) -> tuple[_Column, list[int]]: ...
 def density(
     problem: Problem, inputs: _Inputs, order: int, at: NDArray[np.float64]
 ) -> NDArray[np.float64]: ...

@@ -104,7 +104,7 @@ def _by_expansion(
             break
         step /= 4
     assert best is not None
-    used = f"Expansion, order {method.order}", None, None, time.perf_counter() - start
+    used = method._label, None, None, time.perf_counter() - start
     return [
         Result(float(v), None, None, None, None, *used, KINKED * bool(d > 1e-4))
         for v, d in zip(*best, strict=True)

@@ -105,6 +105,10 @@ class Expansion:
     def __post_init__(self) -> None:
         _check.store(self, order=_check.choice("order", self.order, (1, 2)))
 
+    @property
+    def _label(self) -> str:
+        return f"Expansion, order {self.order}"
+
 
 Method: TypeAlias = MonteCarlo | Expansion | None
 

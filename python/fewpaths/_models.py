@@ -100,6 +100,7 @@ class BlackScholes(_Assets):
     rate: float | Curve = 0.0
     dividend_yield: float | Numbers | Curve | Sequence[float | Curve] = 0.0
     correlation: Correlation | None = None
+    _numbers = ("rate", "spot", "spot", "vol", "dividend_yield")
 
     def __post_init__(self) -> None:
         vol = or_curve(_check.volatility, VolCurve)
@@ -137,6 +138,7 @@ class CEV(_Assets):
     rate: float | Curve = 0.0
     dividend_yield: float | Numbers | Curve | Sequence[float | Curve] = 0.0
     correlation: Correlation | None = None
+    _numbers = (*BlackScholes._numbers, "beta")
 
     def __post_init__(self) -> None:
         _check_assets(
@@ -183,6 +185,7 @@ class Heston(Model):
     correlation: float
     rate: float | Curve = 0.0
     dividend_yield: float | Curve = 0.0
+    _numbers = ("rate", "spot", "v0", "kappa", "theta", "vol_of_vol", "dividend_yield")
 
     def __post_init__(self) -> None:
         _check_fields(
@@ -235,6 +238,7 @@ class SABR(Model):
     nu: float
     correlation: float
     rate: float | Curve = 0.0
+    _numbers = ("rate", "forward", "alpha", "nu", "beta")
 
     def __post_init__(self) -> None:
         _check_fields(self, beta=_beta)

@@ -21,14 +21,14 @@ SCHEMA = {
 }
 
 
-def records(
+def add_records(
+    found: _results.Records,
     trades: Mapping[int, tuple[Model, Contract]],
     method: Method,
     options: Options,
     executor: Executor | None,
     progress: bool | None,
-) -> _results.Records:
-    found = _results.Records()
+) -> None:
     groups = _groups.group(
         _groups.pose(trades, model_accuracy(method, options.tolerance[0]), found.errors)
     )
@@ -48,7 +48,6 @@ def records(
         for row, result in zip(group.rows, results, strict=True):
             contract = trades[row][1]
             found.add((row, type(contract).__name__, contract._strike, contract.maturity), result)
-    return found
 
 
 def price(
@@ -80,8 +79,7 @@ def price(
     model, items = _groups.check_model(model), _groups.check_contracts(contracts)
     method, options = check_method(method), _options.check(rtol, atol, max_work, seed, threads)
     _dispatch.check(executor, progress)
-    found = records(
-        {row: (model, item) for row, item in enumerate(items)}, method, options, executor, progress
-    )
+    found, trades = _results.Records(), {row: (model, item) for row, item in enumerate(items)}
+    add_records(found, trades, method, options, executor, progress)
     found.raise_first(items)
     return found.frame(SCHEMA)

@@ -69,7 +69,7 @@ def expand(
     problems = [(group.posed.problem(), group.inputs()) for group in groups]
     outcomes = _core.expand(problems, method.order, options.threads)
     used = (
-        f"Expansion, order {method.order}",
+        method._label,
         None,
         None,
         (time.perf_counter() - start) / max(len(groups), 1),
@@ -100,13 +100,22 @@ class Records:
     def __init__(self) -> None:
         self.errors: dict[int, Exception] = {}
         self._records: list[tuple[Any, ...]] = []
+        self._frames: list[pl.DataFrame] = []
         self._cautions: dict[str, set[int]] = {}
 
     def add(self, leading: tuple[Any, ...], result: Result) -> None:
         """`leading` starts with the row."""
         self._records.append(leading + result[:-1])
         if result.caution:
-            self._cautions.setdefault(result.caution, set()).add(leading[0])
+            self.caution(result.caution, leading[:1])
+
+    def add_frame(self, frame: pl.DataFrame) -> None:
+        """Many rows at once. The columns that they lack are null."""
+        self._frames.append(frame)
+
+    def caution(self, caution: str, rows: Sequence[int]) -> None:
+        if rows:
+            self._cautions.setdefault(caution, set()).update(rows)
 
     def raise_first(self, contracts: Sequence[object]) -> None:
         for row, error in sorted(self.errors.items())[:1]:
@@ -120,4 +129,7 @@ class Records:
             listed = ", ".join(map(str, sorted(rows)[:10])) + more
             _check.warn(f"row{'s' * (len(rows) > 1)} {listed} {caution}", RuntimeWarning)
         self._records.sort(key=operator.itemgetter(0))
-        return pl.DataFrame(self._records, schema=schema, orient="row")
+        frame = pl.DataFrame(self._records, schema=schema, orient="row")
+        if self._frames:
+            frame = pl.concat([frame, *self._frames], how="diagonal_relaxed").sort("row")
+        return frame

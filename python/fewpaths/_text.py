@@ -5,7 +5,6 @@ import functools
 import math
 import operator
 import re
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -184,8 +183,7 @@ class Text:
         """Reads a span of the text as one expression, and gives its term."""
         code, tokens = self._scan(start, len(self.source) if end is None else end)
         try:
-            with warnings.catch_warnings(action="ignore"):
-                root = ast.parse(code, mode="eval").body
+            root = ast.parse(code, mode="eval").body
         except SyntaxError as error:
             at = (error.offset or len(code) + 1) - 1
             place = max((t.start() for c, t in tokens.items() if c <= at), default=start)

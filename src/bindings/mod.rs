@@ -14,6 +14,10 @@ use call::{Hooks, NumericalError, detached, hooked};
 use method::MethodSpec;
 use problem::{InputsSpec, Problem};
 
+/// A short call makes thousands of small aligned buffers, which system allocators are slow at.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// A row's value, error, standard error and bias, the error of its finite difference, and whether
 /// it met the tolerance.
 type Row = (f64, Option<f64>, Option<f64>, Option<f64>, f64, bool);
@@ -117,6 +121,36 @@ fn expand<'py>(
     rows.collect()
 }
 
+type Column<'py> = PyReadonlyArray1<'py, f64>;
+
+/// The fields of [`formulas::Columns`], in order.
+type Columns<'py> = (Vec<(usize, Column<'py>)>, Option<Column<'py>>, Column<'py>, Column<'py>);
+
+/// Expands trades that differ from `template` only in `columns`. Gives their prices, NaN where the
+/// expansion fails, and the places of those that admit arbitrage.
+#[pyfunction]
+fn expand_columns<'py>(
+    py: Python<'py>,
+    problem: &Problem,
+    template: InputsSpec<'_>,
+    columns: Columns<'_>,
+    order: usize,
+    threads: usize,
+) -> PyResult<(Bound<'py, PyArray1<f64>>, Vec<usize>)> {
+    let (template, (params, correlations, maturities, strikes)) = (template.inputs()?, &columns);
+    let params = params.iter().map(|(index, column)| Ok((*index, column.as_slice()?)));
+    let columns = formulas::Columns {
+        params: params.collect::<PyResult<_>>()?,
+        correlations: correlations.as_ref().map(Column::as_slice).transpose()?,
+        maturities: maturities.as_slice()?,
+        strikes: strikes.as_slice()?,
+    };
+    let rows =
+        detached(py, threads, |r| formulas::prices(&problem.0, &template, &columns, order, r))?;
+    let prices = PyArray1::from_iter(py, rows.iter().map(|row| row.map_or(f64::NAN, |row| row.0)));
+    Ok((prices, (0..rows.len()).filter(|&i| rows[i].is_some_and(|row| row.1)).collect()))
+}
+
 /// The density of the underlying by expansion.
 #[pyfunction]
 fn density<'py>(
@@ -178,6 +212,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(serve, module)?)?;
     module.add_function(wrap_pyfunction!(spread, module)?)?;
     module.add_function(wrap_pyfunction!(expand, module)?)?;
+    module.add_function(wrap_pyfunction!(expand_columns, module)?)?;
     module.add_function(wrap_pyfunction!(density, module)?)?;
     module.add_function(wrap_pyfunction!(simulate, module)?)?;
     module.add_function(wrap_pyfunction!(sobol_points, module)?)?;

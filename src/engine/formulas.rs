@@ -2,7 +2,7 @@
 
 use super::job::Job;
 use super::{Compiled, Method, Request, Runner, Tolerance, price};
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::expansion::Law;
 use crate::problem::{Inputs, Kind, Leg};
 use crate::scheme::Scheme;
@@ -26,22 +26,68 @@ pub fn law(compiled: &Compiled, inputs: &Inputs, order: usize, runner: &Runner) 
     Ok(compiled.expand(inputs)?.usable()?.law.truncated(order))
 }
 
+/// What `each` gives for the numbers below `count`, in order.
+fn map<T: Send>(
+    count: usize,
+    runner: &Runner,
+    each: impl Fn(usize, &Runner) -> T + Sync,
+) -> Result<Vec<T>> {
+    let work = |(): &mut (), task: u64, runner: &Runner| {
+        let batch = (task as usize * BATCH..count).take(BATCH);
+        batch.map(|index| runner.check().map(|()| each(index, runner))).collect()
+    };
+    let mut all = Vec::with_capacity(count);
+    let tasks = (count.div_ceil(BATCH) as u64, 1e4 * BATCH as f64);
+    runner.fold(tasks, || (), work, |part: Vec<_>| all.extend(part))?;
+    Ok(all)
+}
+
 /// The expansion of each group. One that fails does not stop the others.
 pub fn laws(
     groups: &[(&Compiled, Inputs)],
     order: usize,
     runner: &Runner,
 ) -> Result<Vec<Result<Law>>> {
-    let work = |(): &mut (), task: u64, runner: &Runner| {
-        let batch = groups[task as usize * BATCH..].iter().take(BATCH);
-        batch
-            .map(|(compiled, inputs)| runner.check().map(|()| law(compiled, inputs, order, runner)))
-            .collect()
+    map(groups.len(), runner, |index, runner| law(groups[index].0, &groups[index].1, order, runner))
+}
+
+/// Trades of one leg each, which differ from a template only in these numbers.
+pub struct Columns<'a> {
+    /// The parameters that differ, by index.
+    pub params: Vec<(usize, &'a [f64])>,
+    /// Of two drivers.
+    pub correlations: Option<&'a [f64]>,
+    /// The template's dates are shares of these.
+    pub maturities: &'a [f64],
+    pub strikes: &'a [f64],
+}
+
+/// Each trade's price and whether it admits arbitrage; nothing where its expansion fails.
+pub fn prices(
+    compiled: &Compiled,
+    template: &Inputs,
+    columns: &Columns,
+    order: usize,
+    runner: &Runner,
+) -> Result<Vec<Option<(f64, bool)>>> {
+    let count = columns.strikes.len();
+    let all = columns.params.iter().map(|param| param.1).chain(columns.correlations);
+    let fits = all.chain([columns.maturities]).all(|column| column.len() == count)
+        && columns.params.iter().all(|param| param.0 < template.params.len());
+    let Some(&leg) = template.legs().next().filter(|_| fits) else {
+        return refuse("the columns do not fit their template");
     };
-    let mut all = Vec::with_capacity(groups.len());
-    let tasks = (groups.len().div_ceil(BATCH) as u64, 1e4 * BATCH as f64);
-    runner.fold(tasks, || (), work, |part: Vec<_>| all.extend(part))?;
-    Ok(all)
+    let template = Inputs { rows: Vec::new(), ..template.clone() };
+    map(count, runner, |row, runner| {
+        let matrix = columns.correlations.map(|rho| [1.0, rho[row], rho[row], 1.0]);
+        let mut inputs = Inputs { maturity: columns.maturities[row], ..template.clone() };
+        inputs.correlation = matrix.as_ref().map(|matrix| &matrix[..]).or(inputs.correlation);
+        columns.params.iter().for_each(|&(index, column)| inputs.params[index] = column[row]);
+        inputs.schedules.iter_mut().flatten().for_each(|date| *date *= columns.maturities[row]);
+        let law = law(compiled, &inputs, order, runner).ok()?;
+        let legs = [Leg { strike: columns.strikes[row], ..leg }];
+        Some((law.price(&legs), law.admits_arbitrage(&legs, compiled.problem.never_negative)))
+    })
 }
 
 /// About the mean and the deviation of the underlying: by expansion, or else from a few paths.

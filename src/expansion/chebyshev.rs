@@ -15,7 +15,7 @@ pub(super) struct Rule {
     /// The same for the integral from node `i` to 1.
     pub to_end: [[f64; CHUNK]; CHUNK],
     /// The weight of each value in the two highest Chebyshev coefficients.
-    pub tail: [[f64; CHUNK]; 2],
+    tail: [[f64; CHUNK]; 2],
 }
 
 fn angle(i: usize) -> f64 {
@@ -68,6 +68,12 @@ pub(super) fn dot(a: &[f64; CHUNK], b: &[f64; CHUNK]) -> f64 {
     let lanes: [f64; 4] =
         std::array::from_fn(|i| (0..4).map(|k| a[4 * k + i] * b[4 * k + i]).sum());
     lanes.iter().sum()
+}
+
+/// The size of the two highest Chebyshev coefficients.
+#[inline(always)]
+pub(super) fn tail(values: &[f64; CHUNK]) -> f64 {
+    dot(&RULE.tail[0], values).abs() + dot(&RULE.tail[1], values).abs()
 }
 
 #[cfg(test)]

@@ -2,7 +2,8 @@
 //! that fails. The nodes of a panel are the lanes of a tape, so an iteration is one run of it.
 
 use super::chebyshev::{self, RULE};
-use super::equations::{Equations, Stage};
+use super::equations::Equations;
+use super::stage::Stage;
 use crate::error::{Error, Result, refuse};
 use crate::grid::Grid;
 use crate::problem::{Inputs, Problem};
@@ -145,39 +146,47 @@ impl<'a> Solver<'a> {
     fn iterate(
         &mut self,
         stage: &Stage,
-        slope: &mut Bound,
+        [prelude, slope]: &mut [Bound; 2],
         width: f64,
         start: &[f64],
         scales: &[f64],
     ) -> Verdict {
         let matrix = if stage.backward { &RULE.to_end } else { &RULE.from_start };
         spread(start, &mut self.frame[stage.first..]);
-        let mut verdict = Verdict::Unresolved;
-        for _ in 0..MAX_ITERATIONS {
+        prelude.run_narrow(&mut self.frame);
+        let mut round = 0;
+        loop {
+            round += 1;
             slope.run_narrow(&mut self.frame);
             let (unknowns, slopes) = self.frame.split_at_mut(stage.results);
-            let (mut settled, mut resolved) = (true, true);
-            crate::vectorize!(Level::best(), simd => {
-                for (i, (values, slopes)) in unknowns[stage.first..][..stage.count].iter_mut().zip(&*slopes).enumerate() {
-                    let (change, size) = integrate(simd, matrix, (start[i], width), slopes, values);
-                    if !size.is_finite() {
-                        return verdict = Verdict::NotFinite(i);
-                    }
-                    let scale = (size / CHUNK as f64).max(scales[i]);
-                    settled &= change <= 1e-11 * scale;
-                    // The others may be nothing but rounding, and follow these.
-                    if i < stage.judged && resolved {
-                        let tail = || chebyshev::dot(&RULE.tail[0], slopes).abs() + chebyshev::dot(&RULE.tail[1], slopes).abs();
-                        resolved = change <= 1e-11 * scale && tail() * width <= 1e-9 * scale;
-                    }
-                }
-                verdict = if resolved { Verdict::Resolved } else { Verdict::Unresolved };
-            });
-            if settled || matches!(verdict, Verdict::NotFinite(_)) {
-                break;
+            let unknowns = &mut unknowns[stage.first..][..stage.count];
+            let verdict = crate::vectorize!(Level::best(), simd => {
+                            let (mut settled, mut resolved) = (true, true);
+                            for iterated in [true, false] {
+                                for i in (0..stage.count).filter(|&i| stage.feeds[i] == iterated) {
+                                    let (change, size) =
+                                        integrate(simd, matrix, (start[i], width), &slopes[i], &mut unknowns[i]);
+                                    if !size.is_finite() {
+                                        return Some(Verdict::NotFinite(i));
+                                    }
+                                    let scale = (size / CHUNK as f64).max(scales[i]);
+                                    let still = !iterated || change <= 1e-11 * scale;
+                                    settled &= still;
+                                    // The others may be nothing but rounding, and follow these.
+                                    if i < stage.judged && resolved {
+                                        resolved = still && chebyshev::tail(&slopes[i]) * width <= 1e-9 * scale;
+                                    }
+                                }
+                                if !settled && round < MAX_ITERATIONS {
+                                    return None;
+                                }
+                            }
+            Some(if resolved { Verdict::Resolved } else { Verdict::Unresolved })
+                        });
+            if let Some(verdict) = verdict {
+                return verdict;
             }
         }
-        verdict
     }
 
     /// Solves `stage`, given the stages before it. `prepare` fills whatever else its slopes read.
@@ -189,7 +198,8 @@ impl<'a> Solver<'a> {
     ) -> Result<Trajectory> {
         let size = (stage.results + stage.count.max(2)).max(self.equations.slots.noise.end + 2);
         self.frame.resize(size.max(self.frame.len()), Chunk::ZERO);
-        let (mut slope, mut start) = (self.bind(&stage.slope), self.bind(&stage.start));
+        let mut slope = [&stage.prelude, &stage.slope].map(|tape| self.bind(tape));
+        let mut start = self.bind(&stage.start);
         let mut jumps: Vec<_> = stage.jumps.iter().map(|tape| self.bind(tape)).collect();
         let (end, last) = (self.inputs.maturity, self.grid.steps());
         if let Some(path) = given.first() {

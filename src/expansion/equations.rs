@@ -16,6 +16,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use super::stage::{Stage, split};
 use crate::error::{Result, refuse};
 use crate::graph::{Expr, Graph, Op, Pace, Var};
 use crate::once::fill;
@@ -46,20 +47,6 @@ pub(super) struct Slots {
     pub adjoint: Range<usize>,
     /// `q`, or `C q` once the solver has multiplied it.
     pub noise: Range<usize>,
-}
-
-/// One ODE. Each tape writes one result per unknown.
-pub(super) struct Stage {
-    pub first: usize,
-    pub count: usize,
-    pub results: usize,
-    /// How many of the unknowns decide the panels, and how many are kept along them.
-    pub judged: usize,
-    pub kept: usize,
-    pub backward: bool,
-    pub start: Tape,
-    pub slope: Tape,
-    pub jumps: Vec<Tape>,
 }
 
 pub struct Equations {
@@ -162,13 +149,17 @@ impl<'g> Deriver<'g> {
         self.sde.events.iter().map(after).collect()
     }
 
-    /// Writes `values` from slot `first` on, with time read from its slot.
-    fn tape(&self, first: usize, values: &[Expr<'g>]) -> Tape {
+    /// `values` with time read from its slot.
+    fn timed(&self, values: &[Expr<'g>]) -> Vec<Expr<'g>> {
         let graph = self.sde.graph;
-        let values = graph
-            .substitute(values, |var| (var == Var::Time).then(|| graph.state(self.slots.time)));
+        graph.substitute(values, |var| (var == Var::Time).then(|| graph.state(self.slots.time)))
+    }
+
+    /// Writes `values` from slot `first` on.
+    fn tape(&self, first: usize, values: &[Expr<'g>]) -> Tape {
         let states = (first + values.len()).max(self.slots.noise.end);
-        Tape::compile(Layout { noise: 0, states }, &(first..).zip(values).collect::<Vec<_>>())
+        let outputs: Vec<_> = (first..).zip(self.timed(values)).collect();
+        Tape::compile(Layout { noise: 0, states }, &outputs)
     }
 
     fn stage(
@@ -180,6 +171,7 @@ impl<'g> Deriver<'g> {
     ) -> Stage {
         let count = start.len();
         let results = (first + count).max(self.slots.noise.end);
+        let ([prelude, slope], feeds) = split(&self.timed(slope), first..first + count, results);
         Stage {
             first,
             count,
@@ -188,7 +180,9 @@ impl<'g> Deriver<'g> {
             kept: count,
             backward: first > 0,
             start: self.tape(results, start),
-            slope: self.tape(results, slope),
+            prelude,
+            slope,
+            feeds,
             jumps: jumps.iter().map(|jump| self.tape(results, jump)).collect(),
         }
     }

@@ -9,6 +9,7 @@ mod chebyshev;
 mod collocation;
 mod equations;
 pub mod formula;
+mod stage;
 
 use ndarray::Array2;
 

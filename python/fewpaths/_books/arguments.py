@@ -3,43 +3,30 @@
 import dataclasses
 import datetime
 import difflib
-import os
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-from . import _cells, _check, _contracts, _extremes, _models, _rates, _tables
-from ._curves import Curve, VolCurve
-from ._hjm import HJM
-from ._payoff import Payoff
-from ._sde import SDE
-from ._tables import key
+from .. import _check, _contracts, _extremes, _models, _rates
+from .._curves import Curve, VolCurve
+from .._hjm import HJM
+from .._payoff import Payoff
+from .._sde import SDE
+from . import cells
+from .tables import key
 
-_MODELS: list[Any] = [_models.BlackScholes, _models.CEV, _models.Heston, _models.SABR, SDE, HJM]
+MODELS: list[Any] = [_models.BlackScholes, _models.CEV, _models.Heston, _models.SABR, SDE, HJM]
 _CONTRACTS: list[Any] = [
-    *(
-        getattr(_contracts, name)
-        for name in (
-            "European",
-            "Digital",
-            "RangeDigital",
-            "Asian",
-            "Basket",
-            "Spread",
-            "BestOf",
-            "WorstOf",
-            "DualStrike",
-        )
-    ),
-    *(_extremes.Barrier, _extremes.Lookback, _rates.BondOption, _rates.Swaption, Payoff),
+    *(_contracts.European, _contracts.Digital, _contracts.RangeDigital, _contracts.Asian),
+    *(_contracts.Basket, _contracts.Spread, _contracts.BestOf, _contracts.WorstOf),
+    *(_contracts.DualStrike, _extremes.Barrier, _extremes.Lookback),
+    *(_rates.BondOption, _rates.Swaption, Payoff),
 ]
 CLASSES: dict[str, dict[str, Any]] = {
     role: {kind.__name__.lower(): kind for kind in kinds}
-    for role, kinds in [("model", _MODELS), ("contract", _CONTRACTS)]
+    for role, kinds in [("model", MODELS), ("contract", _CONTRACTS)]
 }
 FIELDS = {
-    kind: {f.name: f for f in dataclasses.fields(kind) if f.init} for kind in _MODELS + _CONTRACTS
+    kind: {f.name: f for f in dataclasses.fields(kind) if f.init} for kind in MODELS + _CONTRACTS
 }
 ARGUMENTS = {name for fields in FIELDS.values() for name in fields}
 # Columns that would change a price, with the argument that each probably means.
@@ -57,7 +44,6 @@ _ALIASES = {
 _TIMES = {"maturity", "fixings", "times"}
 _TEXTS = {"expression", "equations", "vols", "assets", "absorbing"}
 _WORDS = {"c": "call", "p": "put", "rec": "receiver", "pay": "payer"}
-MARKET_VERSION = 1
 
 
 def objection(column: str) -> str | None:
@@ -87,12 +73,12 @@ def find_class(role: str, name: object, also: str = "") -> Any:
 
 @dataclasses.dataclass(frozen=True)
 class Reader:
-    habits: _cells.Habits
+    habits: cells.Habits
     as_of: datetime.date | None
 
     def years(self, cell: object) -> float:
-        if (date := _cells.date(cell, self.habits)) is None:
-            if not 36_526 <= (number := _cells.number(cell, self.habits)) < 110_000:
+        if (date := cells.date(cell, self.habits)) is None:
+            if not 36_526 <= (number := cells.number(cell, self.habits)) < 110_000:
                 return number
             # No one means so many years: this is a spreadsheet's count of days.
             date = datetime.date(1899, 12, 30) + datetime.timedelta(int(number))
@@ -109,7 +95,7 @@ class Reader:
             raise ValueError(f"a curve has times, and zero_rates or vols; got {', '.join(table)}")
         values = {
             name: [
-                (self.years(x) if name == "times" else _cells.number(x, self.habits)) for x in items
+                (self.years(x) if name == "times" else cells.number(x, self.habits)) for x in items
             ]
             for name, items in table.items()
         }
@@ -122,13 +108,13 @@ class Reader:
                 if isinstance(cell, Mapping)
                 else dict(
                     item.replace("=", ":").partition(":")[::2]
-                    for item in _cells.items(f"[{str(cell).strip('{}')}]", self.habits) or []
+                    for item in cells.items(f"[{str(cell).strip('{}')}]", self.habits) or []
                 )
             )
             return _check.NamedNumbers(
                 name,
                 {
-                    k.strip(" '\""): _cells.number(v, self.habits)
+                    k.strip(" '\""): cells.number(v, self.habits)
                     for k, v in pairs.items()
                     if v is not None
                 },
@@ -139,7 +125,7 @@ class Reader:
             return _WORDS.get(word := key(cell).replace("_", "-"), word)
         if (
             name not in ("expression", "equations")
-            and (items := _cells.items(cell, self.habits)) is not None
+            and (items := cells.items(cell, self.habits)) is not None
         ):
             return tuple(
                 self.years(x) if name in _TIMES else self.argument(kind, name, x) for x in items
@@ -149,9 +135,9 @@ class Reader:
         if name in _TIMES:
             if (years := self.years(cell)) > 150 and name == "maturity":
                 raise ValueError(f"{years:g} is too many years; write years or a date")
-            return (years,) if name == "fixings" and _cells.date(cell, self.habits) else years
+            return (years,) if name == "fixings" and cells.date(cell, self.habits) else years
         try:
-            return _cells.number(cell, self.habits)
+            return cells.number(cell, self.habits)
         except ValueError:
             if (kind, name) in ((HJM, "curve"), (SDE, "rate")) and isinstance(cell, str):
                 return cell
@@ -163,40 +149,3 @@ def build(kind: Any, arguments: Mapping[str, Any]) -> Any:
         if name not in arguments and field.default is field.default_factory is dataclasses.MISSING:
             raise ValueError(f"column {name}: {kind.__name__} needs it, and it is blank or missing")
     return kind(**arguments)
-
-
-def read_market(source: object, as_of: datetime.date | None) -> dict[str, Any]:
-    """Each entry's model, or what is wrong with it, by its name as a key."""
-    if isinstance(source, str | os.PathLike):
-        try:
-            source = tomllib.loads(_tables.decode(Path(source).read_bytes()))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
-            raise ValueError(f"the market file {source} is not TOML: {error}") from None
-    if not isinstance(source, Mapping):
-        raise TypeError(
-            f"market must be the path of a TOML file or a dict, got {_check.show(source)}"
-        )
-    if source.get("version", MARKET_VERSION) != MARKET_VERSION:
-        raise ValueError(
-            f"the market file has version {source['version']!r}; upgrade fewpaths to read it"
-        )
-    reader, models = Reader(_cells.Habits("?", None), as_of), dict[str, Any]()
-    for name, entry in source.items():
-        if key(name) in models:
-            raise ValueError(
-                f"the market has two entries called {name!r}, letter case aside; rename one"
-            )
-        try:
-            if isinstance(entry, tuple(_MODELS)):
-                models[key(name)] = entry
-            elif name != "version":
-                given = {key(argument): value for argument, value in entry.items()}
-                kind = find_class("model", given.pop("model", None))
-                if extra := [argument for argument in given if argument not in FIELDS[kind]]:
-                    raise ValueError(f"{kind.__name__} does not take {extra[0]}")
-                models[key(name)] = build(
-                    kind, {k: reader.argument(kind, k, v) for k, v in given.items()}
-                )
-        except (ValueError, TypeError, AttributeError, OverflowError) as error:
-            models[key(name)] = ValueError(f"the market entry {name!r} is wrong: {error}")
-    return models

@@ -1,4 +1,4 @@
-"""Reads a file or a frame as a header and rows of cells."""
+"""Reads a file or a frame as a header and columns of cells."""
 
 import codecs
 import csv
@@ -6,13 +6,16 @@ import io
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from . import _check
+from .. import _check
+from .columns import Column
 
 _BOMS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -20,14 +23,19 @@ _BOMS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _BLANKS = {"", "na", "n/a", "null", "none", "-"}
+# Short rows are padded, so without a limit a small file could fill the memory.
+_MAX_CELLS = 200_000_000
 _NO_HEADER = "has no header with the columns model and contract, which name the classes"
 
 
 class Table(NamedTuple):
     header: list[str]
-    # Each row's cells, None where blank, and where the user finds it.
-    rows: list[list[Any]]
-    places: list[str]
+    columns: list[Column]
+    # Where the user finds each row, as in "line 3".
+    unit: str
+    places: NDArray[np.intp]
+    # The rows that have more cells than the header.
+    overlong: NDArray[np.bool_]
     # The decimal mark to assume if no cell shows one: "?" for a point, unless a comma is in doubt.
     usual_decimal: str | None = "?"
     # The types of the columns, if the source has any.
@@ -43,20 +51,41 @@ def is_blank(cell: object) -> bool:
     return cell is None or (isinstance(cell, str) and cell.lower() in _BLANKS)
 
 
-def _table(rows: Iterable[tuple[int, Sequence[Any]]], unit: str) -> Table | None:
-    """What follows the first row that is a header."""
-    table: Table | None = None
-    for number, raw in rows:
-        cells = [(cell.strip() or None) if isinstance(cell, str) else cell for cell in raw]
-        if table is None:
-            if {"model", "contract"} <= {key(cell) for cell in cells}:
-                table = Table(["" if cell is None else str(cell) for cell in cells], [], [])
-            elif number > 100:
-                break
-        elif cells.count(None) < len(cells) and cells != table.header:
-            table.rows.append(cells + [None] * (len(table.header) - len(cells)))
-            table.places.append(f"{unit} {number}")
-    return table
+def _header(rows: Iterator[tuple[int, Sequence[Any]]]) -> list[str] | None:
+    for number, cells in rows:
+        if {"model", "contract"} <= {key(cell) for cell in cells}:
+            return ["" if cell is None else str(cell).strip() for cell in cells]
+        if number > 100:
+            break
+    return None
+
+
+def _table(rows: Iterator[tuple[int, Sequence[Any]]], unit: str) -> Table | None:
+    """What follows the first row that is a header, but for empty rows and the header again."""
+    if (header := _header(rows)) is None:
+        return None
+    # One flat list, since the garbage collector would walk a list for each row again and again.
+    width, flat, places, longer = len(header), list[Any](), list[int](), list[int]()
+    for number, cells in rows:
+        if len(cells) != width:
+            if any(str(cell).strip() for cell in cells[width:] if cell is not None):
+                longer.append(len(places))
+            elif not any(cells):
+                continue
+            cells = [*cells[:width], *[None] * (width - len(cells))]
+            if len(flat) > _MAX_CELLS:
+                raise ValueError(f"the book has over {_MAX_CELLS:,} cells; split it")
+        flat += cells
+        places.append(number)
+    columns = [Column.of(flat[i::width], all_text=unit == "line") for i in range(width)]
+    overlong = np.zeros(len(places), dtype=bool)
+    overlong[longer] = True
+    kept = np.logical_or.reduce([overlong, *(column.filled() for column in columns)])
+    repeats = [c.text.eq_missing(name) for c, name in zip(columns, header, strict=True) if name]
+    kept &= ~np.logical_and.reduce([repeat.to_numpy() for repeat in repeats])
+    if not kept.all():
+        columns = [column.take(np.flatnonzero(kept)) for column in columns]
+    return Table(header, columns, unit, np.array(places, dtype=np.intp)[kept], overlong[kept])
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from . import _check
+from .. import _check
 
 _SPACES = re.compile(r"[\s'’]")
 _NUMERIC_DATE = re.compile(
@@ -14,7 +14,8 @@ _NUMERIC_DATE = re.compile(
 )
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 # With no comma, and never three digits after its point: the common case, which has one reading.
-_CLEAR = re.compile(r"-?[0-9]{1,7}(\.(?![0-9]{3}$)[0-9]+)?")
+CLEAR = r"-?[0-9]{1,7}(\.([0-9]{1,2}|[0-9]{4,}))?"
+_CLEAR = re.compile(CLEAR)
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (",.", ".,")
@@ -80,7 +81,7 @@ def number(cell: Any, habits: Habits) -> float:
                 "settle it with decimal='.' or ',' (--decimal)"
             )
         readings = {decimal: readings[decimal]}
-    return readings.popitem()[1] / (100 if cell.endswith("%") else 1)
+    return _check.number("the cell", readings.popitem()[1] / (100 if cell.endswith("%") else 1))
 
 
 def date(cell: object, habits: Habits) -> datetime.date | None:

@@ -1,0 +1,1 @@
+"""Books: a file → `tables` of `columns` → `rows` and `batches` of trades → `book`."""
