@@ -162,7 +162,18 @@ def test_the_command_line(save, tmp_path):
         assert (done.returncode, done.stderr[:6], done.stderr.count("\n")) == (2, "error:", 1)
 
 
-def test_text_never_becomes_markup_on_a_terminal(capsys, monkeypatch):
-    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
-    _output.show(pl.DataFrame({"id": ["[red]a[/]\x1b[2J"]}))
+def test_text_never_becomes_markup_on_a_terminal(capsys):
+    _output.table(pl.DataFrame({"id": ["[red]a[/]\x1b[2J"]}))
     assert "[red]a[/]\ufffd[2J" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("width", [40, 80, 200])
+def test_a_table_fits_the_terminal_and_never_cuts_a_number(width, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    frame = price(EXAMPLES / "book.csv", market=EXAMPLES / "market.toml")
+    _output.show_book(frame)
+    lines = capsys.readouterr().out.splitlines()
+    assert len(lines) == len(frame) + 2
+    assert max(map(len, lines)) <= max(width, 45)
+    for line, (name, value) in zip(lines[2:], frame.select("id", "price").rows(), strict=True):
+        assert {name, f"{value:.7g}"} <= set(line.split())

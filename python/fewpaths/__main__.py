@@ -4,10 +4,11 @@ import contextlib
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import polars as pl
 import typer
 
 from . import (
@@ -21,6 +22,7 @@ from . import (
     Sobol,
     _greeks,
     _output,
+    papers,
 )
 from ._methods import Method
 
@@ -30,6 +32,9 @@ _SCHEMES: dict[str, Any] = {
     "kusuoka": Kusuoka(noise="gaussian"),
     "ninomiya-victoir": NinomiyaVictoir(),
 }
+_Output = Annotated[
+    Path | None, typer.Option("--output", "-o", help="A .csv, .parquet or .xlsx file.")
+]
 app = typer.Typer(
     help="Prices a book of trades. Exits with 0, with 1 if a row failed or did not converge, "
     "or with 2 for unusable input.",
@@ -65,6 +70,22 @@ def _say(kind: str, message: object) -> None:
     print(f"{kind}: {_output.printable(str(message))}", file=sys.stderr)
 
 
+def _check_output(output: Path | None) -> None:
+    if output and (output.suffix.lower() not in _output.ENDINGS or not output.parent.is_dir()):
+        raise ValueError(
+            f"-o {output} must end in {', '.join(_output.ENDINGS)}, in a folder that exists"
+        )
+
+
+def _deliver(
+    frame: pl.DataFrame, output: Path | None, show: Callable[[pl.DataFrame], None]
+) -> None:
+    if output:
+        _output.write(frame, output)
+    else:
+        (show if sys.stdout.isatty() else _output.pipe)(frame)
+
+
 @app.command("price", help="Prices each row of BOOK.")
 @app.command("greeks", help="Gives the Greeks of each row of BOOK.")
 def _run(
@@ -89,9 +110,7 @@ def _run(
     seed: int = 0,
     threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .csv, .parquet or .xlsx file.")
-    ] = None,
+    output: _Output = None,
     decimal: Annotated[
         Literal[".", ","] | None, typer.Option(help="If the file leaves it open.")
     ] = None,
@@ -101,10 +120,7 @@ def _run(
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
     sheet: Annotated[str | None, typer.Option(help="If several hold trades.")] = None,
 ) -> None:
-    if output and (output.suffix.lower() not in _output.ENDINGS or not output.parent.is_dir()):
-        raise ValueError(
-            f"-o {output} must end in {', '.join(_output.ENDINGS)}, in a folder that exists"
-        )
+    _check_output(output)
     if output and output.exists() and output.samefile(book):
         raise ValueError(f"-o {output} would overwrite the book; choose another name")
     if which and context.info_name == "price":
@@ -130,8 +146,28 @@ def _run(
         else:
             names = [name.strip() for name in which.split(",")] if which else _greeks.USUAL
             frame = trades.greeks(names, _method(method), **options)
-    _output.write(frame, output) if output else _output.show(frame)
+    _deliver(frame, output, _output.show_book)
     raise typer.Exit(int(frame["problem"].is_not_null().any() or not frame["converged"].all()))
+
+
+def _show_tables(frame: pl.DataFrame) -> None:
+    for (paper, name), rows in frame.group_by("paper", "table", maintain_order=True):
+        title, constant = f"{paper}, {name}", rows["quantity"].n_unique() == 1
+        if constant:
+            title += f": {rows['quantity'][0]}"
+        _output.table(rows.drop("paper", "table", *["quantity"] * constant), ["std_error"], title)
+        print()
+
+
+@app.command("reproduce", help="Computes the tables of the papers behind fewpaths again.")
+def _reproduce(
+    paper: Annotated[
+        str | None, typer.Argument(help=f"One of {', '.join(papers.NAMES)}; by default all.")
+    ] = None,
+    output: _Output = None,
+) -> None:
+    _check_output(output)
+    _deliver(papers.reproduce(paper), output, _show_tables)
 
 
 def main() -> None:

@@ -4,7 +4,9 @@ import os
 import re
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -66,30 +68,53 @@ def write(frame: pl.DataFrame, path: Path) -> None:
         os.replace(draft, path)
 
 
-def show(frame: pl.DataFrame) -> None:
-    """A table on a terminal, and CSV on a pipe."""
-    if not sys.stdout.isatty():
-        sys.stdout.buffer.write(as_csv(frame).encode())
-        sys.stdout.flush()
-        return
+def _cell(name: str, value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.{2 if name.endswith('error') else 7}g}"
+    return "" if value is None else printable(str(value)).replace("\n", " ")
+
+
+def table(frame: pl.DataFrame, spare: Sequence[str] = (), title: str = "") -> None:
+    """Prints a table, leaving out as many of `spare` as the terminal's width demands."""
     from rich import box, console, table, text
 
-    hidden = {"std_error", "bias", "method", "paths", "steps", "seconds"}
-    shown = [c for c in frame.iter_columns() if c.name not in hidden and c.null_count() < len(c)]
-    grid = table.Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column in shown:
-        numeric = column.dtype.is_numeric()
-        grid.add_column(
-            text.Text(printable(column.name)),
-            justify="right" if numeric else "left",
-            no_wrap=numeric,
-            overflow="fold",
-        )
-    for row in zip(*shown, strict=True):
-        digits = [2 if column.name == "error" else 7 for column in shown]
-        cells = (
-            "" if x is None else f"{x:.{n}g}" if isinstance(x, float) else str(x)
-            for x, n in zip(row, digits, strict=True)
-        )
-        grid.add_row(*(text.Text(printable(cell)) for cell in cells))
-    console.Console().print(grid)
+    cells = {c.name: [_cell(c.name, x) for x in c] for c in frame if c.null_count() < len(c)}
+    widths = {name: 2 + max(map(len, [name, *column])) for name, column in cells.items()}
+    screen = console.Console()
+    for name in spare:
+        if sum(widths.values()) > screen.width:
+            widths.pop(name, None)
+    grid = table.Table(
+        box=box.SIMPLE_HEAD,
+        pad_edge=False,
+        collapse_padding=True,
+        show_edge=False,
+        title=text.Text(title) if title else None,
+        title_justify="left",
+    )
+    for name in widths:
+        side: Any = "right" if frame[name].dtype.is_numeric() else "left"
+        grid.add_column(text.Text(printable(name)), justify=side, no_wrap=True)
+    for row in zip(*(cells[name] for name in widths), strict=True):
+        grid.add_row(*map(text.Text, row))
+    # A line that is still too long wraps, since a number must never be cut short.
+    screen.width = max(screen.width, sum(widths.values()))
+    screen.print(grid, crop=False)
+
+
+def pipe(frame: pl.DataFrame) -> None:
+    sys.stdout.buffer.write(as_csv(frame).encode())
+    sys.stdout.flush()
+
+
+def show_book(frame: pl.DataFrame) -> None:
+    """The chief columns of a book's result as a table, and its problems below."""
+    if not frame.is_empty():
+        own = frame.columns[1 : frame.columns.index("contract")]
+        # What the reader can best do without comes first. The first own column names the trade.
+        spare = ["converged"] * bool(frame["converged"].all()) + ["row"] * bool(own)
+        spare += [*own[:0:-1], "maturity", "strike", "contract"]
+        details = "std_error", "bias", "method", "paths", "steps", "seconds", "problem"
+        table(frame.drop(details), spare)
+    for problem in frame["problem"].drop_nulls().unique(maintain_order=True):
+        print(printable(problem))
