@@ -59,9 +59,9 @@ def script(problem, extras):
 
 
 PEERS = {
-    "QuantLib": (quantlib.time_to_target, 100),
+    "QuantLib": (quantlib.time_to_target, 300),
     "PyFENG": (pyfeng_mc.time_to_target, None),
-    "the careful script": (lambda problem: script(problem, extras=False), 10),
+    "the careful script": (lambda problem: script(problem, extras=False), 20),
     "the script with a geometric control": (lambda problem: script(problem, extras=True), None),
 }
 

@@ -8,6 +8,8 @@ pub const MAX_STEPS: usize = 1 << 20;
 #[derive(Clone, Debug)]
 pub struct Grid {
     pub times: Vec<f64>,
+    /// The length of each step. Those that differ by rounding alone are equal.
+    pub lengths: Vec<f64>,
     /// Each observation as its index in `times` and its schedule, in time order.
     pub events: Vec<(usize, usize)>,
     /// How often the steps of the base grid were halved.
@@ -43,7 +45,13 @@ impl Grid {
             }
             events.extend(schedule.map(|schedule| (times.len() - 1, schedule)));
         }
-        Self { times, events, halvings }
+        let lengths = times.windows(2).scan(f64::INFINITY, |length: &mut f64, ends| {
+            if (ends[1] - ends[0] - *length).abs() > 4.0 * f64::EPSILON * ends[1] {
+                *length = ends[1] - ends[0];
+            }
+            Some(*length)
+        });
+        Self { lengths: lengths.collect(), times, events, halvings }
     }
 
     pub fn steps(&self) -> usize {

@@ -54,6 +54,8 @@ def sides(problem: Problem) -> list[Side]:
         pricer: Callable[..., float], build: Construction, plain: list[int], romberg: list[int]
     ) -> list[Side]:
         label, run = build.__name__.replace("_", " "), partial(pricer, problem, build)
+        if problem.target < 1e-4:
+            plain, romberg = ([k * n for k in (1, 2, 4) for n in ns] for ns in (plain, romberg))
         return [
             Side(label, partial(run, False), plain),
             Side(f"{label}, Romberg", partial(run, True), romberg),

@@ -38,6 +38,7 @@ def sides(problem: Problem) -> list[Side]:
             # The coarsest grids within the target: the bias is 1.3e-3 at 40 steps on the hard
             # call, and 1.5e-4 at 12 steps on the other.
             steps = [48, 64] if problem.name == "heston-hard" else [16, 24]
+            steps = [64, 96] if problem.target < 1e-4 else steps
         case _:
             return []
     return [

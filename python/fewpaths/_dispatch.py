@@ -1,10 +1,10 @@
 """Spreads groups over threads or an executor. Where a group runs never changes its bits."""
 
+import concurrent.futures
 import itertools
 import pickle
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 from . import _check, _core
@@ -113,7 +113,7 @@ def run(
             return _gather(executor, calls, lambda results: bar.advance(len(results)))
         if options.threads == 1 or len(items) < 4 * options.threads:
             return [one(item, options.threads) for item in items]
-        with ThreadPoolExecutor(options.threads) as pool:
+        with concurrent.futures.ThreadPoolExecutor(options.threads) as pool:
             try:
                 return list(pool.map(one, items))
             finally:

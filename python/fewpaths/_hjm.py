@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -121,26 +122,12 @@ class HJM(Model):
         if not isinstance(contract, RateContract):
             raise ValueError(f"HJM prices BondOption and Swaption, not {type(contract).__name__}")
         bond, maturity = contract._bond(), contract.maturity
-        panels = self._smooth_pieces(maturity, bond.times[-1])
-        edges = [maturity] + [panel.end for panel in panels]
-        discounts = self._discounts(np.array([maturity, *bond.times])).tolist()
-        sizes = np.array([panel.sizes() for panel in panels])
-        sizes = sizes.max(axis=1) / max(sizes[:, :, 0].sum(axis=0).max(), 1e-300)
-        # The drift holds products of volatilities, so the finest rule has nodes to spare.
-        counts = (sizes[:, 1:, None] > (_FINEST, *_CHEAPER)).sum(axis=1) + 1
-        counts[:, 0] += np.where(sizes[:, 0] > 1e-6, 1 + counts[:, 0] // 4, 0)
-        rules = [
-            rule
-            for rule in dict.fromkeys(map(tuple, counts.T.tolist()))
-            if sum(rule) <= MAX_MATURITIES
-        ]
-        if not rules or (accuracy and len(rules) < 2 and rules[0] != tuple(counts[:, 0])):
+        edges, discounts, rules, complete = _layout(self, maturity, bond.times)
+        if not rules or (accuracy and len(rules) < 2 and not complete):
             raise ValueError(
-                f"curve and vols have {len(panels)} smooth pieces over the life of the bond, which "
+                f"curve and vols have {len(edges) - 1} smooth pieces over the bond's life, which "
                 f"would take more than {MAX_MATURITIES} maturities; use a curve with fewer times"
             )
-        if rules[0] != tuple(counts[:, 0]):
-            rules.insert(0, rules.pop())
 
         def pose(rule: tuple[int, ...]) -> Posed:
             values = list(self.params.values())
@@ -151,6 +138,33 @@ class HJM(Model):
 
         finest = pose(rules[0])
         return _cheapest(finest, map(pose, rules[1:]), accuracy) if accuracy else finest
+
+
+class _Layout(NamedTuple):
+    """What options on the same dates share, whatever their strikes and amounts."""
+
+    edges: list[float]
+    discounts: list[float]
+    # The maturities in each panel: by the finest rule, and then from the cheapest up.
+    rules: list[tuple[int, ...]]
+    # Whether the finest rule is as fine as it should be.
+    complete: bool
+
+
+@functools.lru_cache(maxsize=256)
+def _layout(model: HJM, maturity: float, times: tuple[float, ...]) -> _Layout:
+    panels = model._smooth_pieces(maturity, times[-1])
+    edges = [maturity] + [panel.end for panel in panels]
+    discounts = model._discounts(np.array([maturity, *times])).tolist()
+    sizes = np.array([panel.sizes() for panel in panels])
+    sizes = sizes.max(axis=1) / max(sizes[:, :, 0].sum(axis=0).max(), 1e-300)
+    # The drift holds products of volatilities, so the finest rule has nodes to spare.
+    counts = (sizes[:, 1:, None] > (_FINEST, *_CHEAPER)).sum(axis=1) + 1
+    counts[:, 0] += np.where(sizes[:, 0] > 1e-6, 1 + counts[:, 0] // 4, 0)
+    every = dict.fromkeys(map(tuple, counts.T.tolist()))
+    rules = [rule for rule in every if sum(rule) <= MAX_MATURITIES]
+    complete = rules[:1] == list(every)[:1]
+    return _Layout(edges, discounts, rules if complete else rules[-1:] + rules[:-1], complete)
 
 
 def _cheapest(finest: Posed, others: Iterable[Posed], accuracy: float) -> Posed:

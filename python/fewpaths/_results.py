@@ -128,6 +128,9 @@ class Records:
             more = f" and {len(rows) - 10} more" * (len(rows) > 10)
             listed = ", ".join(map(str, sorted(rows)[:10])) + more
             _check.warn(f"row{'s' * (len(rows) > 1)} {listed} {caution}", RuntimeWarning)
+        if len(self._records) == 1 and None not in self._records[0] and not self._frames:
+            # Polars takes longer over a schema than the core over a simple price.
+            return pl.from_dicts([dict(zip(schema, self._records[0], strict=True))])
         self._records.sort(key=operator.itemgetter(0))
         frame = pl.DataFrame(self._records, schema=schema, orient="row")
         if self._frames:

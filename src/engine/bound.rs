@@ -50,9 +50,14 @@ pub(super) struct Bias {
 }
 
 impl Bias {
-    /// From the three changes between four grids, each taken to be `doubt` standard errors larger
-    /// than it was measured.
-    pub fn bound(self, [first, middle, last]: [Noisy; 3], doubt: f64) -> f64 {
+    /// From the changes between grids, each taken to be `doubt` standard errors larger than it was
+    /// measured.
+    pub fn bound(self, changes: &[Noisy], doubt: f64) -> f64 {
+        let Some(&[first, middle, last]) = changes.last_chunk() else {
+            // Too few to measure a rate, so it is taken to be the slowest: order ½.
+            return 2.5
+                * changes.iter().fold(0.0, |size, change| change.size(doubt).max(size / 2.0));
+        };
         let gain = 2f64.powi(self.order);
         // The change from one Romberg value to the next.
         let gap = |coarse: Noisy, fine: Noisy| Noisy {
@@ -91,7 +96,7 @@ mod tests {
             let changes = [1, 2, 3].map(|l| Noisy { value: error(l) - error(l - 1), noise: 0.0 });
             let extrapolated = error(3) + changes[2].value / (2f64.powi(order) - 1.0);
             for (romberg, truth) in [(false, error(3)), (true, extrapolated.abs())] {
-                let bound = Bias { order, romberg, roughness: 0.0 }.bound(changes, 0.0);
+                let bound = Bias { order, romberg, roughness: 0.0 }.bound(&changes, 0.0);
                 assert!(truth <= bound && bound < 5.0 * truth, "{true_order}: {bound} for {truth}");
             }
         }

@@ -4,6 +4,7 @@
 
 use std::sync::{Arc, Mutex, OnceLock};
 
+use ndarray::{ArcArray2, ArrayView2};
 use rustc_hash::FxHashMap;
 
 use crate::error::Result;
@@ -11,6 +12,7 @@ use crate::estimator::{Program, Recipe};
 use crate::expansion::{Equations, Expanded, Linearised};
 use crate::once::fill;
 use crate::problem::{Inputs, Problem};
+use crate::sampler::factor;
 use crate::sde::Facts;
 
 /// A problem forgets its programs when it has this many.
@@ -22,13 +24,15 @@ pub struct Compiled {
     programs: Mutex<FxHashMap<Recipe, Arc<Program>>>,
     equations: OnceLock<Result<Equations>>,
     proxy: OnceLock<Box<Compiled>>,
+    /// The last correlation and its principal factor, which Greeks and books ask for many times.
+    factor: Mutex<[ArcArray2<f64>; 2]>,
 }
 
 impl Compiled {
     pub fn new(problem: Problem) -> Result<Self> {
         problem.check()?;
-        let (facts, programs, equations, proxy) = Default::default();
-        Ok(Self { problem, facts, programs, equations, proxy })
+        let (facts, programs, equations, proxy, factor) = Default::default();
+        Ok(Self { problem, facts, programs, equations, proxy, factor })
     }
 
     pub fn facts(&self) -> &Facts {
@@ -51,6 +55,20 @@ impl Compiled {
     pub fn expand<'a>(&'a self, inputs: &'a Inputs<'a>) -> Result<Expanded<'a>> {
         let equations = fill(&self.equations, || Equations::new(&self.problem));
         Linearised::new(equations.as_ref().map_err(Clone::clone)?, &self.problem, inputs)?.expand()
+    }
+
+    pub fn principal(&self, correlation: ArrayView2<f64>) -> ArcArray2<f64> {
+        let last = self.factor.try_lock().ok().map(|last| last.clone());
+        if let Some([matrix, factor]) = last
+            && matrix == correlation
+        {
+            return factor;
+        }
+        let factor = factor::principal(correlation).into_shared();
+        if let Ok(mut last) = self.factor.try_lock() {
+            *last = [correlation.to_shared(), factor.clone()];
+        }
+        factor
     }
 
     pub fn program(&self, recipe: &Recipe) -> Result<Arc<Program>> {

@@ -14,8 +14,6 @@ use crate::error::Result;
 use crate::grid::MAX_STEPS;
 use crate::problem::{Kind, Leg};
 
-/// The rungs from which a bias can be estimated.
-const RUNGS: usize = 4;
 /// Standard errors added to each change before it is read as bias.
 const DOUBT: f64 = 1.0;
 /// Standard errors taken off each change before it is trusted to call for more steps.
@@ -40,10 +38,7 @@ fn noise_only(reading: &Reading) -> Vec<Noisy> {
 
 impl Controller<'_> {
     fn bias(&self, changes: &[Noisy], doubt: f64) -> f64 {
-        self.ladder
-            .bias()
-            .zip(changes.last_chunk())
-            .map_or(0.0, |(bias, &last)| bias.bound(last, doubt))
+        self.ladder.bias().map_or(0.0, |bias| bias.bound(&changes[1..], doubt))
     }
 
     /// The error bound for a given standard error, changes and allowances for unseen events.
@@ -207,11 +202,8 @@ pub(super) fn run(
     runner: &Runner,
 ) -> Result<Outcome> {
     let mut controller = Controller { ladder: Ladder::new(jobs, split, runner), tolerance };
-    let extrapolates = jobs[0].method.romberg && controller.ladder.order.is_some();
-    let least =
-        if controller.ladder.bias().is_some() { RUNGS } else { 1 + usize::from(extrapolates) };
     loop {
-        while controller.ladder.rungs.len() < least {
+        while controller.ladder.rungs.len() < controller.ladder.least_rungs() {
             controller.ladder.add_rung()?;
         }
         let verdicts: Vec<_> = outputs.iter().map(|output| controller.judge(output)).collect();

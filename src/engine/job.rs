@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use ndarray::Array2;
+use ndarray::{ArcArray2, Array2};
 
 use super::level::{Level, Supply};
 use super::steering::{self, Steering};
@@ -32,7 +32,7 @@ pub(super) struct Job<'a> {
     /// Levels have this program, or one that differs only in its number of terms.
     pub program: Arc<Program>,
     /// A factor of the correlation of the drivers that are simulated.
-    pub factor: Option<Array2<f64>>,
+    pub factor: Option<ArcArray2<f64>>,
     expanded: Option<Expanded<'a>>,
     pub steering: Option<Steering>,
     /// The directions of pathwise derivatives, over the recipe's parameters.
@@ -58,7 +58,7 @@ impl<'a> Job<'a> {
         };
         let mut rows = Cow::from(&inputs.rows[..]);
         let steers = |expanded: &&Expanded| method.steered && expanded.law.deviation > 0.0;
-        let steering = expanded.as_ref().filter(steers).map(|expanded| {
+        let mut steering = expanded.as_ref().filter(steers).map(|expanded| {
             let mean_is_known = compiled.facts().mean_is_known(inputs);
             let mut steering =
                 Steering::new(expanded.law, compiled.problem.never_negative, mean_is_known);
@@ -92,13 +92,16 @@ impl<'a> Job<'a> {
             kinds,
         };
         let program = compiled.program(&recipe)?;
+        if let Some(steering) = steering.as_mut().filter(|_| program.kept.is_some()) {
+            steering.widen();
+        }
         let correlation = inputs.correlation().filter(|_| program.kept.is_none());
         let factor =
             correlation.map(|correlation| match (&program.noise.factor_order, method.sampler) {
-                (Some(order), _) => factor::triangular(correlation, order),
-                (None, Sampler::Sobol { .. }) => factor::principal(correlation),
+                (Some(order), _) => factor::triangular(correlation, order).into(),
+                (None, Sampler::Sobol { .. }) => compiled.principal(correlation),
                 (None, _) => {
-                    factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows()))
+                    factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows())).into()
                 }
             });
         Ok(Self {

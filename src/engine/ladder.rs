@@ -19,6 +19,9 @@ const FIRST_POINTS: u64 = 16;
 /// A path that blows up on this many steps is the model's fault and not the grid's.
 const STABLE_STEPS: usize = 4096;
 
+/// Dates are dense if they cut each step that the equations ask for into this many.
+const DENSE: f64 = 32.0;
+
 /// One job on one grid.
 pub(super) struct Part<'a> {
     pub level: Level<'a>,
@@ -111,6 +114,20 @@ impl<'a> Ladder<'a> {
             romberg: method.romberg,
             roughness,
         })
+    }
+
+    /// Four rungs show how a bias shrinks. Where dates have made every step far shorter than the
+    /// equations ask for, two show its size, and that is enough.
+    pub fn least_rungs(&self) -> usize {
+        let job = &self.jobs[0];
+        let short = |length: &f64| DENSE * self.base.0 as f64 * length <= job.inputs.maturity;
+        let dense =
+            |rung: &Rung| self.base.1 == 0 && rung.0[0].level.grid.lengths.iter().all(short);
+        match self.bias() {
+            Some(bias) if bias.roughness == 0.0 && self.rungs.first().is_some_and(dense) => 2,
+            Some(_) => 4,
+            None => 1 + usize::from(job.method.romberg && self.order.is_some()),
+        }
     }
 
     /// Gives a rung its first points, or doubles them. Tells whether the rungs kept their places.

@@ -94,8 +94,7 @@ impl Level<'_> {
         if !self.tables.steps.is_empty() {
             inputs.extend(self.tables.steps.row(index));
         }
-        let time = self.grid.times[index];
-        Clock { time, step: self.grid.times[index + 1] - time, inputs }
+        Clock { time: self.grid.times[index], step: self.grid.lengths[index], inputs }
     }
 
     pub fn leg_inputs(&self, leg: &Leg, number: usize) -> [f64; 3] {

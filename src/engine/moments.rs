@@ -1,6 +1,15 @@
 //! Means and variances that merge without cancellation.
 
-use ndarray::Array2;
+use ndarray::{Array2, Array3};
+
+use crate::simd::Level;
+
+/// Replicates fall into this many folds, for the regression on controls.
+pub const FOLDS: usize = 4;
+
+pub fn fold_of(replicate: usize) -> usize {
+    replicate / 4 % FOLDS
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Moments {
@@ -42,6 +51,11 @@ pub fn mean(values: &[f64]) -> f64 {
 impl Moments {
     /// The moments of one value or more.
     pub fn of(values: &[f64]) -> Self {
+        crate::vectorize!(Level::best(), _ => Self::inlined(values))
+    }
+
+    #[inline(always)]
+    fn inlined(values: &[f64]) -> Self {
         let mean = mean(values);
         let (min, max) = (|a, b| if b < a { b } else { a }, |a, b| if b > a { b } else { a });
         Self {
@@ -90,8 +104,8 @@ pub struct Tally {
     pub counts: Vec<f64>,
     /// Each column over all replicates.
     pub pooled: Vec<Moments>,
-    /// The sum of each column times each control.
-    pub products: Array2<f64>,
+    /// The sum of a row or a control times each control up to itself, in each fold.
+    pub products: Array3<f64>,
 }
 
 impl Tally {
@@ -100,7 +114,7 @@ impl Tally {
             means: Array2::zeros((replicates, columns)),
             counts: vec![0.0; replicates],
             pooled: vec![Moments::default(); columns],
-            products: Array2::zeros((columns, controls)),
+            products: Array3::zeros((columns, controls, FOLDS)),
         }
     }
 

@@ -1,10 +1,8 @@
 //! What a ladder now says of one output.
 
-use ndarray::Array1;
-
 use super::bound::Noisy;
 use super::ladder::{Ladder, Rung};
-use super::moments::Moments;
+use super::moments::{FOLDS, Moments, fold_of};
 use super::output::Output;
 use super::{Sampler, regression, risk};
 
@@ -22,26 +20,26 @@ pub(super) struct Reading {
     pub rounding: f64,
 }
 
-fn noisy(values: &Array1<f64>) -> Noisy {
-    let moments = Moments::of(values.as_slice().expect("it is contiguous"));
+type Columns = Vec<(usize, [f64; FOLDS])>;
+
+fn noisy(values: &[f64]) -> Noisy {
+    let moments = Moments::of(values);
     Noisy { value: moments.mean, noise: moments.std_error().unwrap_or(0.0) }
 }
 
 impl Ladder<'_> {
-    /// The columns of a job that make up an output, with their coefficients: its own column, less
-    /// any controls.
-    fn columns(&self, job: usize, output: &Output) -> Vec<(usize, f64)> {
+    /// The columns of a job that make up an output, with their coefficients in each fold: its own
+    /// column, less any controls.
+    fn columns(&self, job: usize, output: &Output) -> Columns {
         let own = self.rungs[0].0[job].level.column(output);
-        let (mut columns, of) = (vec![(own, 1.0)], &self.jobs[job]);
+        let (mut columns, of) = (vec![(own, [1.0; FOLDS])], &self.jobs[job]);
         // Far from the centre the weights are too uneven for a control's mean to be seen.
         if of.steering.as_ref().is_some_and(|steering| steering.aim.centre.abs() <= 2.0) {
             let controls: Vec<_> = of.program.controls.iter().map(|k| of.rows.len() + k).collect();
-            let slopes = regression::slopes(
-                self.rungs.iter().rev().take(3).map(|rung| &rung.0[job].tally),
-                own,
-                &controls,
-            );
-            columns.extend(controls.into_iter().zip(slopes.iter().map(|slope| -slope)));
+            let finest = self.rungs.iter().rev().take(3).map(|rung| &rung.0[job].tally);
+            let slopes = regression::slopes(finest, own, &controls);
+            let term = |(k, column): (usize, _)| (column, slopes.each_ref().map(|fold| -fold[k]));
+            columns.extend(controls.into_iter().enumerate().map(term));
         }
         columns
     }
@@ -49,28 +47,27 @@ impl Ladder<'_> {
     /// The output in each replicate, and each rung's change in it, with `fewer` doublings.
     fn combine(
         &self,
-        columns: &[Vec<(usize, f64)>],
+        columns: &[Columns],
         weights: &[f64],
         fewer: usize,
-    ) -> (Array1<f64>, Vec<Noisy>) {
-        let zeros = || Array1::zeros(self.split.replicates);
+    ) -> (Vec<f64>, Vec<Noisy>) {
+        let zeros = || vec![0.0; self.split.replicates];
         let (mut total, mut changes) = (zeros(), Vec::new());
         for (index, rung) in self.rungs.iter().enumerate() {
             let (mut change, doublings) = (zeros(), rung.doublings().saturating_sub(fewer));
             let below = index.checked_sub(1).map(|below| (&self.rungs[below], -1.0));
             for (rung, sign) in [(rung, 1.0)].into_iter().chain(below) {
-                for ((part, columns), weight) in
-                    rung.0.iter().zip(columns).zip(weights).filter(|term| *term.1 != 0.0)
-                {
-                    for &(column, slope) in columns {
-                        change.scaled_add(
-                            sign * weight * slope,
-                            &part.history[doublings].column(column),
-                        );
+                let terms = rung.0.iter().zip(columns).zip(weights).filter(|term| *term.1 != 0.0);
+                for ((part, columns), weight) in terms {
+                    let means = &part.history[doublings];
+                    for (r, change) in change.iter_mut().enumerate() {
+                        let terms =
+                            columns.iter().map(|(k, slopes)| slopes[fold_of(r)] * means[[r, *k]]);
+                        *change += sign * weight * terms.sum::<f64>();
                     }
                 }
             }
-            total.scaled_add(self.weight(index), &change);
+            total.iter_mut().zip(&change).for_each(|(sum, part)| *sum += self.weight(index) * part);
             changes.push(noisy(&change));
         }
         (total, changes)

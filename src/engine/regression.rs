@@ -1,32 +1,45 @@
 //! The coefficients of controls, by least squares over the paths.
+//!
+//! Each replicate gets coefficients from the folds that it is not in. So they add no bias, and a
+//! fit that follows a few odd paths shows in the spread of the replicates instead of hiding in it.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::moments::Tally;
+use super::moments::{FOLDS, Tally, fold_of};
 
-/// The coefficient of each of `controls` in column `row`, with each tally counting alike.
-///
-/// They are estimated on the paths that they are used on. The bias from that is the product of two
-/// sampling errors, and so is far below either.
+/// For each fold, the coefficient of each of `controls` in column `row`. Each tally counts alike.
 pub(super) fn slopes<'t>(
-    tallies: impl Iterator<Item = &'t Tally> + Clone,
+    tallies: impl Iterator<Item = &'t Tally>,
     row: usize,
     controls: &[usize],
-) -> Vec<f64> {
-    let covariance = |column: usize, k: usize| -> f64 {
-        let of = |Tally { pooled, products, .. }: &Tally| {
-            products[[column, k]] / pooled[column].count
-                - pooled[column].mean * pooled[controls[k]].mean
-        };
-        tallies.clone().map(of).sum()
-    };
-    // Controls have a scale of about 1, so this ridge drops only those that are mere rounding.
+) -> [Vec<f64>; FOLDS] {
     let count = controls.len();
-    let matrix = DMatrix::from_fn(count, count, |i, k| {
-        covariance(controls[i], k) + 1e-9 * f64::from(i == k)
-    });
-    let solved = matrix
-        .cholesky()
-        .map(|factor| factor.solve(&DVector::from_fn(count, |k, _| covariance(row, k))));
-    solved.map_or(vec![0.0; count], |slopes| slopes.iter().copied().collect())
+    let columns: Vec<_> = controls.iter().copied().chain([row]).collect();
+    // The lower triangle of the controls' covariance, and last the row's covariance with them.
+    let mut covariances = [(); FOLDS].map(|()| DMatrix::<f64>::zeros(count + 1, count));
+    for tally in tallies {
+        for (fold, covariance) in covariances.iter_mut().enumerate() {
+            let others = || tally.counts.iter().enumerate().filter(|(r, _)| fold_of(*r) != fold);
+            let share = others().map(|other| other.1).sum::<f64>().max(1.0).recip();
+            let mean = |&column: &usize| {
+                others().map(|(r, n)| n * tally.means[[r, column]]).sum::<f64>() * share
+            };
+            let means: Vec<_> = columns.iter().map(mean).collect();
+            for (i, &column) in columns.iter().enumerate() {
+                for k in 0..count.min(i + 1) {
+                    let sums =
+                        (0..FOLDS).filter(|&f| f != fold).map(|f| tally.products[[column, k, f]]);
+                    covariance[(i, k)] += sums.sum::<f64>() * share - means[i] * means[k];
+                }
+            }
+        }
+    }
+    covariances.map(|covariance| {
+        let target = DVector::from_fn(count, |k, _| covariance[(count, k)]);
+        let mut matrix = covariance.remove_row(count);
+        // Controls have a scale of about 1, so this ridge drops only those that are mere rounding.
+        (0..count).for_each(|k| matrix[(k, k)] += 1e-9);
+        let solved = matrix.cholesky().map(|factor| factor.solve(&target));
+        solved.map_or(vec![0.0; count], |slopes| slopes.data.into())
+    })
 }

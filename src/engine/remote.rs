@@ -1,6 +1,6 @@
 //! Ranges of a level's tasks, run in other processes and merged here in the same order.
 
-use ndarray::Array2;
+use ndarray::Array;
 
 use super::job::Job;
 use super::moments::{Moments, Tally};
@@ -28,19 +28,16 @@ pub(super) fn pack(first: usize, tally: &Tally) -> Vec<f64> {
 
 /// Merges a packed tally into `tally`.
 pub(super) fn merge(packed: &[f64], tally: &mut Tally) -> Result<()> {
-    let (columns, controls) = tally.products.dim();
+    let (columns, controls, folds) = tally.products.dim();
     let [first, replicates] =
         [0, 1].map(|i| packed.get(i).map_or(0, |&x| x as usize).min(tally.counts.len()));
-    let size = 2 + 5 * columns + replicates * (1 + columns) + columns * controls;
+    let size = 2 + 5 * columns + replicates * (1 + columns) + tally.products.len();
     if packed.len() != size || first + replicates > tally.counts.len() {
         return refuse("a worker's answer does not fit; run the same version of fewpaths on all");
     }
     let (moments, rest) = packed[2..].split_at(5 * columns);
     let (counts, rest) = rest.split_at(replicates);
     let (means, products) = rest.split_at(replicates * columns);
-    let matrix = |shape, values: &[f64]| {
-        Array2::from_shape_vec(shape, values.to_vec()).expect("the size was checked")
-    };
     let pooled = moments.as_chunks().0.iter().map(|&[count, mean, squares, least, most]| Moments {
         count,
         mean,
@@ -48,11 +45,13 @@ pub(super) fn merge(packed: &[f64], tally: &mut Tally) -> Result<()> {
         least,
         most,
     });
+    let checked = "the size was checked";
     let own = Tally {
-        means: matrix((replicates, columns), means),
+        means: Array::from_shape_vec((replicates, columns), means.to_vec()).expect(checked),
         counts: counts.to_vec(),
         pooled: pooled.collect(),
-        products: matrix((columns, controls), products),
+        products: Array::from_shape_vec((columns, controls, folds), products.to_vec())
+            .expect(checked),
     };
     tally.merge(first, &own);
     Ok(())

@@ -40,6 +40,12 @@ impl Steering {
         Self { aim, law, never_negative, mean_is_known }
     }
 
+    /// Draws the first coordinate wider still, where no curve is fitted to cover its tails and
+    /// controls leave little else.
+    pub fn widen(&mut self) {
+        self.aim.width = self.aim.width.hypot(0.9);
+    }
+
     /// About where along the direction the underlying crosses `strike`.
     pub fn crossing(&self, strike: f64) -> f64 {
         let (Aim { mean, deviation, .. }, curvature) = (self.aim, 2.0 * self.law.skew);
@@ -138,12 +144,15 @@ pub(super) fn base_steps(
         };
         (0..MAX_BASE_STEPS.ilog2()).map(|k| 1 << k).find(sees).unwrap_or(MAX_BASE_STEPS)
     };
-    match own.filter(|own| own.gross_variance > 0.0) {
+    // Steps that outlast a variance's memory all miss its swings alike.
+    let least = (compiled.facts().reversions(inputs) / 3.0).ceil().min(256.0) as usize;
+    let seeing = match own.filter(|own| own.gross_variance > 0.0) {
         Some(own) => fewest(own),
         // Equations that the solver gives up on are rough, or blow up.
         None => compiled
             .proxy()
             .expand(inputs)
             .map_or(32, |proxy| if proxy.gross_variance > 0.0 { fewest(&proxy) } else { 1 }),
-    }
+    };
+    seeing.max(least)
 }

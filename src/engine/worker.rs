@@ -1,12 +1,14 @@
 //! One thread's registers, and the walk of a block of paths along the grid.
 
+use std::ops::Range;
+
 use super::Runner;
 use super::level::Level;
-use super::moments::{self, Moments, Tally};
+use super::moments::{self, FOLDS, Moments, Tally};
 use super::reverse::{Stage, Sweep};
 use crate::error::{Error, Result};
 use crate::sampler::{Batch, Source, factor};
-use crate::simd::Block;
+use crate::simd::{self, Block};
 use crate::tape::{Bound, Clock, Frame, Tape};
 
 pub(super) struct Worker<'a> {
@@ -138,24 +140,37 @@ impl<'a> Worker<'a> {
     pub fn sample(&mut self, batch: Batch, runner: &Runner) -> Result<Tally> {
         self.walk(batch, runner, |_, _| Ok(()))?;
         let mut tally = self.level.tally(batch.replicates);
-        let program = &*self.level.program;
+        let (program, rows) = (&*self.level.program, self.level.job.rows.len());
         tally.counts.fill(batch.points as f64);
+        let mut folds: [Range<usize>; FOLDS] = Default::default();
+        for (replicate, lanes) in batch.segments().filter(|_| !program.controls.is_empty()) {
+            let fold = &mut folds[moments::fold_of(replicate)];
+            *fold = if fold.end == 0 { lanes } else { fold.start..lanes.end };
+        }
         self.settle(batch.lanes(), |column, values, frame| {
-            // Only the default method has controls, and its blocks have no idle lanes.
-            for (k, &control) in program.controls.iter().enumerate() {
-                let [a, b] = [values, &frame.states()[program.watched[control]]]
-                    .map(|block| ndarray::aview1(&block[..batch.lanes()]));
-                tally.products[[column, k]] = a.dot(&b);
-            }
+            let control = program.controls.iter().position(|&k| rows + k == column);
+            let partners =
+                if column < rows { program.controls.len() } else { control.map_or(0, |k| k + 1) };
             let dense = batch.points == batch.stride();
-            if dense {
+            crate::vectorize!(simd::Level::best(), simd => {
+                // Only the default method has controls, and its blocks have no idle lanes.
+                for (k, &partner) in program.controls[..partners].iter().enumerate() {
+                    let partner = &frame.states()[program.watched[partner]];
+                    for (fold, lanes) in folds.iter().enumerate().filter(|fold| fold.1.end > 0) {
+                        tally.products[[column, k, fold]] =
+                            simd::dot(simd, &values[lanes.clone()], &partner[lanes.clone()]);
+                    }
+                }
+                for (i, (_, lanes)) in batch.segments().enumerate() {
+                    tally.means[[i, column]] = moments::mean(&values[lanes]);
+                }
+            });
+            // Of a control, only the means and the products are ever read.
+            if dense && control.is_none() {
                 tally.pooled[column] = Moments::of(&values[..batch.lanes()]);
             }
-            for (i, (_, lanes)) in batch.segments().enumerate() {
-                tally.means[[i, column]] = moments::mean(&values[lanes.clone()]);
-                if !dense {
-                    tally.pooled[column].merge(&Moments::of(&values[lanes]));
-                }
+            for (_, lanes) in batch.segments().filter(|_| !dense) {
+                tally.pooled[column].merge(&Moments::of(&values[lanes]));
             }
         });
         let (level, last) = (self.level, self.level.grid.steps());
@@ -178,11 +193,9 @@ impl<'a> Worker<'a> {
 impl Level<'_> {
     /// Fails if a state is NaN or infinite on one of the batch's paths, at `times[index]`.
     pub fn check_finite(&self, frame: &Frame, batch: Batch, index: usize) -> Result<()> {
-        let finite =
-            |values: &[f64]| values.iter().fold(true, |all, x| all & (x.abs() <= f64::MAX));
         for (name, values) in self.program.names.iter().zip(frame.states()) {
-            if !finite(&values[..batch.lanes()])
-                && !batch.segments().all(|(_, lanes)| finite(&values[lanes]))
+            if !simd::all_finite(&values[..batch.lanes()])
+                && !batch.segments().all(|(_, lanes)| simd::all_finite(&values[lanes]))
             {
                 return Err(Error::NotFinite { name: name.clone(), time: self.grid.times[index] });
             }

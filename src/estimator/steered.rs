@@ -116,8 +116,8 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
             Curve { floor: conditional.floor, size: size.abs().max(1e-300) * sign, curvature }
                 .keep(&mut builder);
         builder.control(weight * (whole - mean) * control);
-        for martingale in main.read(&conditional.martingales) {
-            builder.control(weight * martingale);
+        for value in main.read(&conditional.controls) {
+            builder.control(weight * value);
         }
         builder.control(weight - 1.0);
         let leg = |leg: usize, strike| {

@@ -2,7 +2,7 @@
 
 use super::sobol::{self, Directions};
 use super::{Batch, GOLDEN, mix, subkey};
-use crate::simd::{Block, LANES, Level, SimdBase, math, u64x8};
+use crate::simd::{self, Block, LANES, Level, SimdBase, math, u64x8};
 
 #[derive(Clone, Copy)]
 pub struct Coordinates {
@@ -47,8 +47,14 @@ impl Coordinates {
         let mut bits = [0u64; LANES];
         self.digits(batch, dimension, &mut bits);
         crate::vectorize!(Level::best(), simd => {
-            for (bits, out) in bits[..batch.lanes()].as_chunks::<8>().0.iter().zip(out.as_chunks_mut::<8>().0) {
-                *out = math::norm_quantile(math::open_unit(u64x8::load_array_ref(simd, bits))).to_array();
+            // Two short passes overlap better in the processor than one long chain.
+            let (bits, out) = (bits[..batch.lanes()].as_chunks::<8>().0, out.as_chunks_mut::<8>().0);
+            for (bits, out) in bits.iter().zip(out.iter_mut()) {
+                *out = math::quantile_depth(math::open_unit(u64x8::load_array_ref(simd, bits))).to_array();
+            }
+            for (bits, out) in bits.iter().zip(out) {
+                let p = math::open_unit(u64x8::load_array_ref(simd, bits));
+                *out = math::norm_quantile(p, simd::f64x8::load_array_ref(simd, out)).to_array();
             }
         })
     }
@@ -95,9 +101,10 @@ mod tests {
     #[test]
     fn the_extreme_digits_give_finite_normals() {
         crate::vectorize!(Level::best(), simd => {
-            let ends = u64x8::load_array(simd, [0, u64::MAX, 0, 0, 0, 0, 0, 0]);
-            let z = math::norm_quantile(math::open_unit(ends));
-            assert!((z[0] + 8.2095).abs() < 1e-3 && z[1] == -z[0]);
-        })
+                    let ends = u64x8::load_array(simd, [0, u64::MAX, 0, 0, 0, 0, 0, 0]);
+                    let p = math::open_unit(ends);
+        let z = math::norm_quantile(p, math::quantile_depth(p));
+                    assert!((z[0] + 8.2095).abs() < 1e-3 && z[1] == -z[0]);
+                })
     }
 }

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use nalgebra::DMatrix;
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayRef2, ArrayView2};
 
 use crate::simd::{self, Block};
 
@@ -46,7 +46,7 @@ pub fn principal(correlation: ArrayView2<f64>) -> Array2<f64> {
 }
 
 /// `out = factor · independent`, on the first `lanes` lanes.
-pub fn correlate(factor: &Array2<f64>, independent: &[Block], out: &mut [Block], lanes: usize) {
+pub fn correlate(factor: &ArrayRef2<f64>, independent: &[Block], out: &mut [Block], lanes: usize) {
     // Packing for the blocked product pays only from about this size.
     if independent.len() > 8 {
         let (z, mut out) = (simd::matrix(independent, lanes), simd::matrix_mut(out, lanes));

@@ -15,6 +15,8 @@ pub struct Facts {
     knots: Tape,
     /// Gives each exponent with which a state's noise grows in that state.
     exponents: Tape,
+    /// The speed at which each square-root variance reverts.
+    reversions: Tape,
     /// Gives the degree of the fastest growing noise; `None` if the drift or the underlying is
     /// not affine.
     growth: Option<Tape>,
@@ -136,7 +138,11 @@ impl Facts {
         let loadings = sde.diffusion.iter().flat_map(super::Field::iter);
         let exponents: Vec<_> =
             loadings.map(|(state, b)| sde.degree(b, |of| of == state)).collect();
+        let decays: Vec<_> =
+            (0..sde.states()).filter_map(|state| Some(sde.square_root(state)?.decay)).collect();
+        let decays = graph.substitute(&decays, |var| (var == Var::Time).then(|| graph.number(1.0)));
         Self {
+            reversions: Tape::of_numbers(&decays),
             exponents: Tape::of_numbers(&exponents),
             jumps,
             settled: sde.underlying.is_shared() && sde.discount.is_shared(),
@@ -149,6 +155,12 @@ impl Facts {
     pub fn knots(&self, inputs: &Inputs) -> Vec<f64> {
         let knots = self.knots.numbers(|var| inputs.value(var));
         knots.into_iter().filter(|&knot| 0.0 < knot && knot < inputs.maturity).collect()
+    }
+
+    /// How many times over the life the fastest square-root variance reverts.
+    pub fn reversions(&self, inputs: &Inputs) -> f64 {
+        let speeds = self.reversions.numbers(|var| inputs.value(var));
+        speeds.into_iter().fold(0.0, f64::max) * inputs.maturity
     }
 
     /// Whether some noise grows as a power above 1 of its state. Such a state can lose mean to

@@ -155,10 +155,9 @@ pub fn scalar_pow(x: f64, y: f64) -> f64 {
     }
 }
 
-/// The vector form of [`scalar_pow`]. The logarithm is carried in two parts, since the
-/// exponential magnifies its rounding.
+/// The logarithm in two parts, since the exponential of [`pow`] magnifies its rounding.
 #[inline(always)]
-pub fn pow<S: Simd>(x: f64x8<S>, y: f64x8<S>) -> f64x8<S> {
+pub fn long_ln<S: Simd>(x: f64x8<S>) -> [f64x8<S>; 2] {
     let (k, f) = split(x);
     let s = f / (f + 2.0);
     let z = s * s;
@@ -168,7 +167,12 @@ pub fn pow<S: Simd>(x: f64x8<S>, y: f64x8<S>) -> f64x8<S> {
     let whole = k * LN2_HIGH;
     let head = whole + twice;
     let tail = (whole - head) + twice + k.mul_add(LN2_LOW, twice_low.mul_add(z, twice_low));
-    let tail = polynomial(z, &ATANH).mul_add(s * z, tail);
+    [head, polynomial(z, &ATANH).mul_add(s * z, tail)]
+}
+
+/// The vector form of [`scalar_pow`], given the [`long_ln`] of `x`.
+#[inline(always)]
+pub fn pow<S: Simd>(x: f64x8<S>, [head, tail]: [f64x8<S>; 2], y: f64x8<S>) -> f64x8<S> {
     let high = y * (head + tail);
     let value = exp_core(high, Some(y.mul_add(tail, y.mul_sub_precise(head, high))));
     let good = x.simd_ge(f64::MIN_POSITIVE) & x.simd_le(f64::MAX) & high.abs().simd_le(708.0);
@@ -224,12 +228,17 @@ fn tail_quantile(p: f64) -> f64 {
     x
 }
 
-/// The inverse of [`norm_cdf`].
+/// `-ln(4p(1 - p))`, in which the normal quantile is nearly a polynomial.
 #[inline(always)]
-pub fn norm_quantile<S: Simd>(p: f64x8<S>) -> f64x8<S> {
-    let product = p * (-p + 1.0) * 4.0;
-    let central = polynomial(-ln_normal(product) - 3.125, &QUANTILE) * p.mul_sub(2.0, 1.0);
-    patched(central, product.simd_ge(0.001_931), [p, p], |p, _| tail_quantile(p))
+pub fn quantile_depth<S: Simd>(p: f64x8<S>) -> f64x8<S> {
+    -ln_normal(p * (-p + 1.0) * 4.0)
+}
+
+/// The inverse of [`norm_cdf`], given the [`quantile_depth`] of `p`.
+#[inline(always)]
+pub fn norm_quantile<S: Simd>(p: f64x8<S>, depth: f64x8<S>) -> f64x8<S> {
+    let central = polynomial(depth - 3.125, &QUANTILE) * p.mul_sub(2.0, 1.0);
+    patched(central, (p * (-p + 1.0)).simd_ge(0.001_931 / 4.0), [p, p], |p, _| tail_quantile(p))
 }
 
 /// The top 52 bits as a number strictly between 0 and 1.

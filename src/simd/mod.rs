@@ -151,6 +151,28 @@ pub fn add_scaled(y: &mut [f64], a: f64, x: &[f64]) {
     })
 }
 
+/// The dot product, on whole chunks.
+#[inline(always)]
+pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
+    let mut sums = [f64x8::splat(simd, 0.0); 2];
+    for (a, b) in a.as_chunks::<CHUNK>().0.iter().zip(b.as_chunks::<CHUNK>().0) {
+        for half in 0..2 {
+            let a = f64x8::load_array_ref(simd, &a.as_chunks().0[half]);
+            sums[half] = a.mul_add(f64x8::load_array_ref(simd, &b.as_chunks().0[half]), sums[half]);
+        }
+    }
+    (sums[0] + sums[1]).reduce_sum()
+}
+
+/// Whether no value is NaN or infinite.
+pub fn all_finite(values: &[f64]) -> bool {
+    crate::vectorize!(Level::best(), _ => {
+        // A NaN or an infinity has every bit of its exponent set, so adding one to it carries.
+        let carry = |x: &f64| (x.to_bits() & f64::INFINITY.to_bits()) + f64::MIN_POSITIVE.to_bits();
+        values.iter().fold(0, |any, x| any | carry(x)) >> 63 == 0
+    })
+}
+
 /// `y = a x`.
 pub fn set_scaled(y: &mut [f64], a: f64, x: &[f64]) {
     crate::vectorize!(Level::best(), _ => {

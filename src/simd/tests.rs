@@ -70,7 +70,7 @@ fn pow_matches_scalar() {
             () => x.powf(y),
         };
         let error = |x, got| ulps(got, want(x));
-        check!(xs(), |v| math::pow(v, f64x8::splat(v.simd, y)), error, 3.0);
+        check!(xs(), |v| math::pow(v, math::long_ln(v), f64x8::splat(v.simd, y)), error, 3.0);
     }
 }
 
@@ -103,10 +103,20 @@ fn norm_quantile_inverts_the_cdf() {
         ulps(got, got - residual / math::scalar_norm_pdf(got))
     };
     let ps = || spaced(-700.0, -1.0).map(f64::exp).chain(spaced(1e-9, 1.0 - 1e-15));
-    check!(ps(), |v| math::norm_quantile(v), error, 6.0);
+    check!(ps(), |v| math::norm_quantile(v, math::quantile_depth(v)), error, 6.0);
     for (p, want) in [(0.0, f64::NEG_INFINITY), (1.0, f64::INFINITY), (0.5, 0.0)] {
-        check!([p], |v| math::norm_quantile(v), |_, got| ulps(got, want), 0.0);
+        check!(
+            [p],
+            |v| math::norm_quantile(v, math::quantile_depth(v)),
+            |_, got| ulps(got, want),
+            0.0
+        );
     }
     let outside = [-0.1, 1.1, f64::NAN, f64::INFINITY];
-    check!(outside, |v| math::norm_quantile(v), |_, got| ulps(got, f64::NAN), 0.0);
+    check!(
+        outside,
+        |v| math::norm_quantile(v, math::quantile_depth(v)),
+        |_, got| ulps(got, f64::NAN),
+        0.0
+    );
 }

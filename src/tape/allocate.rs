@@ -13,17 +13,26 @@ fn operands<'a, 'g>(line: &'a Line<'g>) -> &'a [Value<'g>] {
     }
 }
 
-/// The scalar code for `shared`, the length of its fixed part, and the slot of each node.
-fn scalar_code(shared: &[Expr]) -> (Vec<Scalar>, usize, FxHashMap<Id, u32>) {
+/// The scalar code for `shared`, the ends of its fixed and its steady part, and each node's slot.
+fn scalar_code(shared: &[Expr]) -> (Vec<Scalar>, [usize; 2], FxHashMap<Id, u32>) {
     let mut nodes = shared.first().map(|e| e.graph.reachable(shared)).unwrap_or_default();
-    nodes.sort_by_key(|node| node.pace());
+    let mut parts = FxHashMap::default();
+    for node in &nodes {
+        let part = match node.as_var() {
+            Some(Var::Step) => 1,
+            Some(var) if var.pace() == Pace::Step => 2,
+            _ => node.node().args().iter().map(|arg| parts[arg]).max().unwrap_or(0),
+        };
+        parts.insert(node.id, part);
+    }
+    nodes.sort_by_key(|node| parts[&node.id]);
     let slots: FxHashMap<Id, u32> = nodes.iter().map(|node| node.id).zip(0..).collect();
     let code = nodes.iter().map(|node| match node.node() {
         Node::Const(bits) => Scalar::Const(f64::from_bits(bits)),
         Node::Var(var) => Scalar::Var(var),
         Node::Op(op, args) => Scalar::Op(op, args.map(|id| slots[&id])),
     });
-    (code.collect(), nodes.partition_point(|node| node.pace() == Pace::Fixed), slots)
+    (code.collect(), [1, 2].map(|part| nodes.partition_point(|node| parts[&node.id] < part)), slots)
 }
 
 pub(super) fn allocate(layout: Layout, Lowered { lines, outputs }: Lowered) -> Tape {
@@ -45,7 +54,7 @@ pub(super) fn allocate(layout: Layout, Lowered { lines, outputs }: Lowered) -> T
             Value::Shared(expr) => scalars_read.push(expr),
         }
     }
-    let (scalars, fixed, slots) = scalar_code(&scalars_read);
+    let (scalars, [fixed, steady], slots) = scalar_code(&scalars_read);
     let mut shared: Vec<u32> = scalars_read.iter().map(|expr| slots[&expr.id]).collect();
     shared.sort_unstable();
     shared.dedup();
@@ -102,5 +111,5 @@ pub(super) fn allocate(layout: Layout, Lowered { lines, outputs }: Lowered) -> T
         }
     }
     code.extend(moves);
-    Tape { layout, scalars, fixed, shared, code, registers }
+    Tape { layout, scalars, fixed, steady, shared, code, registers }
 }

@@ -1,9 +1,11 @@
 //! The SIMD block evaluator: one tight loop per instruction.
 
+use std::mem::MaybeUninit;
+
 use super::{Instruction, Source, Tape};
 use crate::graph::Op;
 use crate::simd::{CHUNK, Chunk, Lanes, Level, Select, Simd, SimdBase, SimdFloat, SimdMask};
-use crate::simd::{f64x8, math};
+use crate::simd::{LANES, f64x8, math};
 
 /// The start of an operand, and how far it moves from chunk to chunk: not at all if shared.
 #[derive(Clone, Copy)]
@@ -16,12 +18,22 @@ struct Loop {
     chunks: usize,
 }
 
-/// Runs `$body` on each vector of a [`Loop`].
+/// Runs `$body` on each vector of a [`Loop`], and stores its result unless told only to `read`.
 macro_rules! each {
     ($simd:ident, $span:ident, |$a:pat_param, $b:pat_param, $c:pat_param| $body:expr) => {
+        each!($simd, $span, at, |$a, $b, $c| {
+            let result: f64x8<S> = $body;
+            // SAFETY: as for the reads; no reference to the registers is alive.
+            unsafe { *$span.to.add(at).cast() = result.to_array() };
+        })
+    };
+    ($simd:ident, $span:ident, read |$a:pat_param, $b:pat_param, $c:pat_param| $body:expr) => {
+        each!($simd, $span, _at, |$a, $b, $c| $body)
+    };
+    ($simd:ident, $span:ident, $at:ident, |$a:pat_param, $b:pat_param, $c:pat_param| $body:expr) => {
         for chunk in 0..$span.chunks {
             for half in [0, 8] {
-                let [a, b, c] = $span.from;
+                let ([a, b, c], $at) = ($span.from, chunk * CHUNK + half);
                 // SAFETY: `execute` takes each pointer from a bounds-checked register, which has room
                 // for `chunks` chunks, or from a chunk, which is read with stride 0.
                 let ($a, $b, $c) = unsafe {
@@ -31,9 +43,7 @@ macro_rules! each {
                         f64x8::load_array($simd, *c.0.add(chunk * c.1 + half).cast()),
                     )
                 };
-                let result: f64x8<S> = $body;
-                // SAFETY: as above; no reference to the registers is alive.
-                unsafe { *$span.to.add(chunk * CHUNK + half).cast() = result.to_array() };
+                $body;
             }
         }
     };
@@ -61,7 +71,26 @@ fn apply<S: Simd>(simd: S, op: Op, span: Loop) {
         Op::Sub => each!(simd, span, |a, b, _| a - b),
         Op::Mul => each!(simd, span, |a, b, _| a * b),
         Op::Div => each!(simd, span, |a, b, _| a / b),
-        Op::Pow => each!(simd, span, |a, b, _| math::pow(a, b)),
+        Op::Pow => {
+            // Two short passes overlap better in the processor than one long chain.
+            let mut logs = [MaybeUninit::<[f64x8<S>; 2]>::uninit(); LANES / 8];
+            let (mut written, mut read) = (0, 0);
+            each!(
+                simd,
+                span,
+                read | a,
+                _,
+                _ | {
+                    logs[written].write(math::long_ln(a));
+                    written += 1;
+                }
+            );
+            each!(simd, span, |a, b, _| {
+                read += 1;
+                // SAFETY: the first pass had as many turns, and wrote one entry in each.
+                math::pow(a, unsafe { logs[read - 1].assume_init() }, b)
+            })
+        }
         Op::Max => each!(simd, span, |a, b, _| unless_nan(a.max(b), a, b)),
         Op::Min => each!(simd, span, |a, b, _| unless_nan(a.min(b), a, b)),
         Op::Less => each!(simd, span, |a, b, _| unless_nan(a.simd_lt(b).select(one, zero), a, b)),

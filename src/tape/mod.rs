@@ -56,9 +56,11 @@ pub struct Layout {
 #[derive(Debug)]
 pub struct Tape {
     layout: Layout,
-    /// Scalar code; the part from `fixed` on changes with the step.
+    /// Scalar code; from `fixed` on it reads the step's length, and from `steady` on the rest of
+    /// the clock.
     scalars: Vec<Scalar>,
     fixed: usize,
+    steady: usize,
     /// The scalar behind each shared operand, in rising order.
     shared: Vec<u32>,
     code: Vec<Instruction>,
@@ -114,6 +116,8 @@ pub struct Bound<'t> {
     level: Level,
     values: Vec<f64>,
     shared: Vec<Chunk>,
+    /// The length of the last step.
+    step: f64,
 }
 
 impl Tape {
@@ -148,6 +152,7 @@ impl Tape {
             level: Level::best(),
             values: vec![0.0; self.scalars.len()],
             shared: vec![Chunk::ZERO; self.shared.len()],
+            step: f64::NAN,
         };
         bound.update(0..self.fixed, value);
         bound
@@ -176,7 +181,9 @@ impl Bound<'_> {
 
     /// Runs the tape on the first `lanes` lanes, rounded up to whole chunks.
     pub fn run(&mut self, frame: &mut Frame, clock: Clock, lanes: usize) {
-        self.update(self.tape.fixed..self.values.len(), |var| match var {
+        let same = std::mem::replace(&mut self.step, clock.step) == clock.step;
+        let first = if same { self.tape.steady } else { self.tape.fixed };
+        self.update(first..self.values.len(), |var| match var {
             Var::Time => clock.time,
             Var::Step => clock.step,
             Var::Input(index) => clock.inputs[index],
