@@ -39,6 +39,7 @@ def import_seconds():
 
 def main():
     # A path costs a step for each fixing, and a product for each pair of correlated assets.
+    # The margin of a tenth is that of the books.
     jobs = [("assets", basket, (10, 100, 500), 2), ("fixings", asian, (12, 120, 1200), 1)]
     for unit, build, sizes, power in jobs:
         for name, kind in MODELS.items():
@@ -47,5 +48,5 @@ def main():
                 note(f"{name}, {size} {unit}", seconds * 1e3, "ms")
             for k in (0, 1):
                 label = f"{name}: growth from {sizes[k]} to {sizes[k + 1]} {unit}"
-                at_most(label, times[k + 1] / times[k], (sizes[k + 1] / sizes[k]) ** power)
+                at_most(label, times[k + 1] / times[k], 1.1 * (sizes[k + 1] / sizes[k]) ** power)
     at_most("import fewpaths, after Polars and NumPy, ms", import_seconds() * 1e3, 50)

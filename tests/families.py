@@ -1,5 +1,6 @@
 """Random problems with an independent answer, for checking that `error` holds."""
 
+import dataclasses
 import math
 from typing import NamedTuple
 
@@ -119,6 +120,37 @@ def heston_without_feller(rng):
     return _heston(rng, 0.15, 1)
 
 
+def heston_far_out(rng):
+    """Far strikes, long lives, either correlation, and reversion from none to fast."""
+    theta, maturity = spread_out(rng, 0.005, 0.3), spread_out(rng, 0.02, 15)
+    model = fp.Heston(
+        spot=100,
+        v0=theta * spread_out(rng, 0.2, 5),
+        kappa=spread_out(rng, 0.05, 15),
+        theta=theta,
+        vol_of_vol=spread_out(rng, 0.02, 1.2),
+        correlation=rng.uniform(-0.99, 0.7),
+        rate=0.03,
+    )
+    strike = 100 * math.exp(min(math.sqrt(theta * maturity), 0.5) * rng.uniform(-8, 4))
+    truth = oracles.heston_call(model, strike, maturity)
+    return Case(model, fp.European(strike=strike, maturity=maturity), truth, 1e-8)
+
+
+def heston_far_out_unconditioned(rng):
+    """As an average of one fixing, the price's own noise is not integrated out."""
+    case = heston_far_out(rng)
+    return case._replace(contract=fp.Asian(**dataclasses.asdict(case.contract), fixings=1))
+
+
+def dense_dates(rng):
+    """A flat curve changes no price, but puts its many times on the grid."""
+    case = (cev if rng.integers(2) else heston_with_feller)(rng)
+    times = case.contract.maturity * np.linspace(0, 1, rng.integers(40, 200))[1:]
+    curve = fp.Curve(times=times, zero_rates=[case.model.rate] * len(times))
+    return case._replace(model=dataclasses.replace(case.model, rate=curve))
+
+
 # X = f(Y) for dY = -k Y dt + s dW: the equation of X, and f.
 TRANSFORMS = [
     (
@@ -194,6 +226,9 @@ FAMILIES = [
     heston_with_feller,
     heston_without_feller,
     transformed,
+    heston_far_out,
+    heston_far_out_unconditioned,
+    dense_dates,
 ]
 
 

@@ -29,7 +29,6 @@ REFUSALS = {
     "[0][1] is nan": lambda: assets(2, [[1, np.nan], [np.nan, 1]]),
     "shape (2, 2), but there are 3 assets": lambda: assets(3, np.eye(2)),
     "got -70; for -70%, pass -0.7": lambda: assets(2, -70),
-    "the limit is 2000": lambda: assets(2001, None),
     "spot has 3 and vol has 2": lambda: fp.BlackScholes(spot=[1, 1, 1], vol=[0.1, 0.2]),
     "is on 1 asset, but the model has 3": lambda: fp.price(THREE, CALL),
     "has 4 weights, but the model has 3": lambda: fp.price(
@@ -102,6 +101,9 @@ def test_arguments_are_copied_and_frozen():
 TERMS = {"strike": 95, "maturity": 1}
 HESTON = fp.Heston(spot=100, v0=0.04, theta=0.04, kappa=1, vol_of_vol=0.3, correlation=-0.5)
 OWN = fp.SDE("dS = a*S*dW1 + dW2", initial={"S": 100}, params={"a": 0.2}, correlation=0.1)
+CURVE = fp.Curve(times=[0.5, 2], zero_rates=[0.02, 0.03])
+CURVED = fp.BlackScholes(spot=100, vol=fp.VolCurve(times=[0.5, 1], vols=[0.2, 0.25]), rate=CURVE)
+RATES = fp.HJM(curve=CURVE, vols="s*sqrt(f)", params={"s": 0.05})
 CALLS = [
     (BASE, fp.Digital(**TERMS), QUICK),
     (HESTON, fp.Asian(**TERMS, fixings=[0.5, 1], past_fixings=[90]), QUICK),
@@ -112,6 +114,14 @@ CALLS = [
     (TWO, fp.DualStrike(strikes=[90, 90], maturity=1), QUICK),
     *[(TWO, kind(**TERMS), QUICK) for kind in (fp.Spread, fp.BestOf, fp.WorstOf)],
     *[(HESTON, CALL, dataclasses.replace(QUICK, scheme=scheme)) for scheme in SCHEMES],
+    (CURVED, fp.Barrier(**TERMS, barrier=130, knock="up-and-out"), QUICK),
+    (CURVED, fp.Lookback(maturity=1), dataclasses.replace(QUICK, sampler=fp.Sobol())),
+    (RATES, fp.Swaption(fixed_rate=0.03, maturity=1, tenor=2), fp.Expansion()),
+    (RATES, fp.BondOption(times=[2], cashflows=[100], **TERMS), None),
+    *[
+        (BASE, CALL, fp.MonteCarlo(scheme=fp.Kusuoka(), sampler=sampler, steps=3, paths=paths))
+        for sampler, paths in [(fp.FullTree(), None), (fp.TBBA(), 80)]
+    ],
 ]
 
 
@@ -121,3 +131,8 @@ def test_pickle_and_deepcopy(call):
     for clone in (pickle.loads(pickle.dumps(call)), copy.deepcopy(call)):
         assert (clone, hash(clone)) == (call, hash(call))
         assert one(*clone)["price"] == expected
+
+
+def test_every_public_class_is_among_those_pickled():
+    classes = [name for name in fp.__all__ if dataclasses.is_dataclass(getattr(fp, name))]
+    assert [name for name in classes if f"{name}(" not in repr(CALLS)] == ["Book"]

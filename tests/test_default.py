@@ -185,3 +185,26 @@ def test_compare():
     assert fp.compare(BASE, CALL, methods, repeats=1, reference=10)["worst_error"][
         0
     ] == pytest.approx(BASE_PRICE - 10)
+
+
+@pytest.mark.parametrize("strike", [75, 90])
+@pytest.mark.parametrize("vol_of_vol", [0, 0.05])
+def test_sure_cash_far_from_where_the_paths_are_drawn(strike, vol_of_vol):
+    model = fp.Heston(
+        spot=100, v0=0.01, theta=0.01, kappa=0, vol_of_vol=vol_of_vol, correlation=-0.9
+    )
+    assert_covers(one(model, fp.European(strike=strike, maturity=0.02)), 100 - strike, 1e-9)
+    assert_covers(one(model, fp.Digital(strike=strike, maturity=0.02)), 1, 1e-9)
+
+
+def test_a_sure_digital_under_a_random_rate_is_a_bond():
+    equations = "dS = r*S*dt + 0.05*S*dW1; dr = 0.02*dW2"
+    model = fp.SDE(equations, initial={"S": 1, "r": 0}, rate="r", correlation=0.8)
+    assert_covers(one(model, fp.Digital(strike=0.4, maturity=1)), math.exp(0.02**2 / 6))
+
+
+def test_a_variance_that_reverts_within_a_few_steps():
+    model = fp.Heston(spot=100, v0=0.12, theta=0.1, kappa=4.4, vol_of_vol=0.95, correlation=0.1)
+    for seed in range(5):
+        row = one(model, fp.European(strike=124, maturity=3.6), seed=seed)
+        assert_covers(row, oracles.heston_call(model, 124, 3.6))

@@ -155,7 +155,9 @@ def _show_tables(frame: pl.DataFrame) -> None:
         title, constant = f"{paper}, {name}", rows["quantity"].n_unique() == 1
         if constant:
             title += f": {rows['quantity'][0]}"
-        _output.table(rows.drop("paper", "table", *["quantity"] * constant), ["std_error"], title)
+        _output.table(
+            rows.drop("paper", "table", *["quantity"] * constant), ["std_error", "error"], title
+        )
         print()
 
 

@@ -16,6 +16,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from . import _core
+
 Numbers: TypeAlias = Sequence[float] | NDArray[Any] | pl.Series
 Check: TypeAlias = Callable[[str, object], float]
 T = TypeVar("T")
@@ -113,6 +115,11 @@ def integer(name: str, value: object, low: int, high: int) -> int:
     return int(result)
 
 
+def limit(what: str, count: int, most: int, fix: str) -> None:
+    if count > most:
+        raise ValueError(f"{what} number {count:,}, and the limit is {most:,}; {fix}")
+
+
 def optional_count(name: str, value: object, most: int) -> int | None:
     return None if value is None else integer(name, value, 1, most)
 
@@ -155,6 +162,7 @@ def sequence(name: str, values: Any, check: Check = number, least: int = 1) -> t
         raise TypeError(f"{name} must be a list of numbers, got {show(values)}")
     if len(values) < least:
         raise ValueError(f"{name} needs at least {least} value(s), got {len(values)}")
+    limit(f"the values of {name}", len(values), _core.MAX_STEPS, "pass fewer")
     items = values.tolist() if isinstance(values, np.ndarray) else values
     return tuple([check(f"{name}[{i}]", item) for i, item in enumerate(items)])
 

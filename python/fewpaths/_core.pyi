@@ -51,7 +51,7 @@ def estimate(
     given: Sequence[tuple[Problem, _Inputs]],
     method: object,
     options: tuple[tuple[float, float | None, float], int, int, object, object],
-    stencils: Sequence[tuple[Sequence[float], Sequence[float], float]] | None = None,
+    stencils: Sequence[tuple[Sequence[float], Sequence[float], float, float]] | None = None,
     directions: Sequence[tuple[Sequence[tuple[int, float]], float]] | None = None,
 ) -> tuple[list[_Row], str, int, int, float] | None: ...
 def serve(

@@ -11,11 +11,14 @@ from numpy.typing import NDArray
 from . import _check
 from ._check import Numbers
 
+MAX_TIMES = 5000
+
 
 def check_knots(
     times: object, name: str, values: object, check: _check.Check
 ) -> dict[str, tuple[float, ...]]:
     knots = _check.rising("times", _check.sequence("times", times, _check.positive))
+    _check.limit("the times of a curve", len(knots), MAX_TIMES, "keep only its pillars")
     levels = _check.sequence(name, values, check)
     if len(knots) != len(levels):
         raise ValueError(

@@ -19,6 +19,7 @@ from ._results import Result
 Moves: TypeAlias = Sequence[Bump]
 Scenario: TypeAlias = tuple[_core.Problem, Inputs]
 _SHORTENINGS = 6
+_OUT_OF_RANGE = "a Greek leaves the range of floating-point numbers; rescale the model's units"
 KINKED = "has no such derivative here, or one too sharp to find: the price has a kink or a jump"
 
 
@@ -47,6 +48,8 @@ def _scenarios(
     moves: Moves, step: float, reach: int, centred: bool
 ) -> tuple[tuple[int, ...], list[Scenario]]:
     """On both sides if the domain allows it, and otherwise on one."""
+    if not 1e-140 < step < 1e140:
+        raise _core.NumericalError(_OUT_OF_RANGE)
     both = tuple(k for k in range(-reach, reach + 1) if k or centred)
     # At the edge of a domain the problem may change shape, so only time starts from 0.
     first = 0 if moves[0].horizon else 1
@@ -80,6 +83,7 @@ def _natural_size(moves: Moves) -> float:
     return min(size, deviation / shift * step * abs(offsets[1] - offsets[0])) if shift else size
 
 
+@np.errstate(all="ignore")
 def _by_expansion(
     moves: Moves, orders: Sequence[int], method: Expansion, options: Options
 ) -> list[Result]:
@@ -104,6 +108,8 @@ def _by_expansion(
             break
         step /= 4
     assert best is not None
+    if not np.isfinite(best[0]).all():
+        raise _core.NumericalError(_OUT_OF_RANGE)
     used = method._label, None, None, time.perf_counter() - start
     return [
         Result(float(v), None, None, None, None, *used, KINKED * bool(d > 1e-4))
@@ -144,8 +150,9 @@ def differences(
         step = min(step, horizon / 6, moves[0].size / 2.5 / ((method and method.steps) or 1))
     for _ in range(_SHORTENINGS):
         offsets, scenarios = _scenarios(moves, step, 3, centred=2 in orders)
+        floor = 0.3 * (step / size) ** 6
         stencils = [
-            (*([w / step**k for w in part] for part in _weights(offsets, k)), size**-k)
+            (*([w / step**k for w in part] for part in _weights(offsets, k)), floor, size**-k)
             for k in orders
         ]
         outcome = _core.estimate(scenarios, method and method._spec(), options, stencils)  # type: ignore[arg-type]

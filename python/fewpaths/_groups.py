@@ -52,6 +52,9 @@ def pose(
     """A contract that does not fit its model goes to `errors`."""
     for row, (model, contract) in trades.items():
         try:
-            yield row, model._pose(contract, accuracy)
+            posed = model._pose(contract, accuracy)
+            posed.problem()
         except ValueError as error:
             errors[row] = error
+        else:
+            yield row, posed

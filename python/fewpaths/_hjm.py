@@ -14,6 +14,7 @@ from ._panels import Array
 from ._rates import RateContract
 from ._system import pin
 
+MAX_FACTORS = 50
 MAX_MATURITIES = 600
 # The share of the volatility's integral that the finest rule, and then each cheaper one, may
 # leave out. A rule's error in the price is far smaller, and is measured.
@@ -40,6 +41,7 @@ class HJM(Model):
             raise TypeError(
                 f"vols must be a list with a text for each factor, got {_check.show(vols)}"
             )
+        _check.limit("the factors in vols", len(vols), MAX_FACTORS, "keep the largest")
         for vol in vols:
             _text.read("vols", vol).require_names({"f", "t", "u", *params}, (), "add it to params")
         curve = self.curve
@@ -155,7 +157,13 @@ class _Layout(NamedTuple):
 def _layout(model: HJM, maturity: float, times: tuple[float, ...]) -> _Layout:
     panels = model._smooth_pieces(maturity, times[-1])
     edges = [maturity] + [panel.end for panel in panels]
-    discounts = model._discounts(np.array([maturity, *times])).tolist()
+    with np.errstate(all="ignore"):
+        discounts = model._discounts(np.array([maturity, *times])).tolist()
+    if not all(1e-100 < discount < 1e100 for discount in discounts):
+        raise ValueError(
+            f"curve gives a discount factor of {discounts[-1]:g} at time {times[-1]:g}; "
+            "write its rates as fractions, 0.05 for 5%"
+        )
     sizes = np.array([panel.sizes() for panel in panels])
     sizes = sizes.max(axis=1) / max(sizes[:, :, 0].sum(axis=0).max(), 1e-300)
     # The drift holds products of volatilities, so the finest rule has nodes to spare.

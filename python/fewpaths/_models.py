@@ -33,8 +33,7 @@ def _check_assets(model: "BlackScholes | CEV", **checks: _check.Check) -> None:
     if len(set(sizes.values())) > 1:
         given = " and ".join(f"{name} has {size}" for name, size in sizes.items())
         raise ValueError(f"{given} values; give each one value per asset, or one number for all")
-    if count > MAX_ASSETS:
-        raise ValueError(f"the model has {count} assets, and the limit is {MAX_ASSETS}")
+    _check.limit("the assets", count, MAX_ASSETS, "merge the smallest into an index")
     if count == 1 and model.correlation is not None and not _check.is_sequence(model.correlation):
         raise ValueError(
             f"correlation={model.correlation} needs several assets; pass spot as a list, "

@@ -10,6 +10,8 @@ from ._decompose import Form, decompose, linear_forms
 from ._system import Expr, Part, System, pin
 from ._text import OBSERVERS, Term, Text, check_names, read
 
+MAX_OBSERVED = 1000
+
 
 def _needed(terms: list[Term], roots: Collection[int]) -> list[int]:
     """The terms that `roots` are made of, in order. The 0.5 of `S(0.5)` is not one of them."""
@@ -73,6 +75,8 @@ class Payoff(Contract):
         text = read("expression", self.expression)
         maturity, params = check_maturity(self.maturity), _check.NamedNumbers("params", self.params)
         check_names("params", params)
+        observed = sum(term.op == "call" for term in text.terms)
+        _check.limit("the observations in expression", observed, MAX_OBSERVED, "use average")
         fixings = check_fixings(self.fixings, maturity, least=1)
         if fixings is not None and not any(term.name in OBSERVERS for term in text.terms):
             raise ValueError(

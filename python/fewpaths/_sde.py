@@ -13,6 +13,8 @@ from ._curves import Curve, check_rate, level, pieces
 from ._system import Expr, Part, System, pin
 from ._text import Text, check_names
 
+MAX_STATES = 2000
+
 _LEFT_SIDE = re.compile(r"(?:^|;)[^\S\n]*d([^\W\d]\w*)[^\S\n]*=(?!=)", re.MULTILINE)
 _DIFFERENTIAL = re.compile(r"dt|dW[0-9]{0,6}")
 
@@ -53,6 +55,7 @@ def _read(source: str) -> _Equations:
     if before.strip() or not heads:
         place = len(before) - len(before.lstrip())
         raise text.error_at(place, "write each equation as in dS = r*S*dt + vol*S*dW")
+    _check.limit("the states", len(heads), MAX_STATES, "use fewer equations")
     roots: dict[str, int] = {}
     for head, end in zip(heads, [head.start() for head in heads[1:]] + [len(bare)], strict=True):
         if head[1] in roots or re.fullmatch(r"[WNJ]\d*", head[1]):
@@ -62,6 +65,7 @@ def _read(source: str) -> _Equations:
     _check_linear(text, roots)
     check_names("equations", roots)
     drivers = {t.name for t in text.terms if _DIFFERENTIAL.fullmatch(t.name)} - {"dt"}
+    _check.limit("the drivers", len(drivers), MAX_STATES, "use fewer")
     return _Equations(text, roots, tuple(sorted(drivers, key=lambda name: (len(name), name))))
 
 

@@ -28,8 +28,8 @@ type Outcome = (Vec<Row>, String, u64, usize, f64);
 /// The tolerances and the work limit, the seed, the threads, and the two hooks.
 type Options = ((f64, Option<f64>, f64), u64, usize, Option<Py<PyAny>>, Option<Py<PyAny>>);
 
-/// Its weights, those of its check, and its unit.
-type Stencil = (Vec<f64>, Vec<f64>, f64);
+/// The fields of [`engine::Stencil`], in order.
+type Stencil = (Vec<f64>, Vec<f64>, f64, f64);
 
 type Scenario<'py> = (Bound<'py, Problem>, InputsSpec<'py>);
 
@@ -55,7 +55,7 @@ fn estimate(
     let (given, tolerance) = (scenarios(&given)?, Tolerance { relative, absolute, max_work });
     let method =
         method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
-    let stencil = |(weights, check, unit)| engine::Stencil { weights, check, unit };
+    let stencil = |(weights, check, floor, unit)| engine::Stencil { weights, check, floor, unit };
     let request = match (stencils, directions) {
         (Some(stencils), _) => Request::Differences(stencils.into_iter().map(stencil).collect()),
         (_, Some(directions)) => Request::Pathwise(directions),
@@ -109,13 +109,9 @@ fn expand<'py>(
     threads: usize,
 ) -> PyResult<Vec<Bound<'py, PyAny>>> {
     let groups = scenarios(&groups)?;
-    let laws = detached(py, threads, |runner| formulas::laws(&groups, order, runner))?;
-    let rows = laws.into_iter().zip(&groups).map(|(law, (compiled, inputs))| match law {
-        Ok(law) => {
-            let never_negative = compiled.problem.never_negative;
-            let row = |legs: &Vec<_>| (law.price(legs), law.admits_arbitrage(legs, never_negative));
-            inputs.rows.iter().map(row).collect::<Vec<_>>().into_bound_py_any(py)
-        }
+    let quotes = detached(py, threads, |runner| formulas::groups(&groups, order, runner))?;
+    let rows = quotes.into_iter().map(|rows| match rows {
+        Ok(rows) => rows.into_bound_py_any(py),
         Err(error) => PyErr::from(error).into_bound_py_any(py),
     });
     rows.collect()

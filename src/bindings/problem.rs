@@ -4,7 +4,7 @@ use numpy::PyReadonlyArray2;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::call::choose;
+use super::call::{choose, detached};
 use crate::engine::Compiled;
 use crate::graph::{Id, Node, Op, Var};
 use crate::problem::{self, Inputs, Kind, Leg, State};
@@ -76,7 +76,7 @@ impl Problem {
     }
 
     #[new]
-    fn new(spec: ProblemSpec) -> PyResult<Self> {
+    fn new(py: Python<'_>, spec: ProblemSpec) -> PyResult<Self> {
         let state = |(name, initial, drift, small_drift, absorbing)| State {
             name,
             initial,
@@ -84,7 +84,7 @@ impl Problem {
             small_drift,
             absorbing,
         };
-        Ok(Self(Compiled::new(problem::Problem {
+        let problem = problem::Problem {
             nodes: spec.nodes.into_iter().map(node).collect::<PyResult<_>>()?,
             params: spec.params,
             states: spec.states.into_iter().map(state).collect(),
@@ -97,7 +97,8 @@ impl Problem {
             discount: spec.discount,
             never_negative: spec.never_negative,
             martingale: spec.martingale,
-        })?))
+        };
+        detached(py, 1, |_| Compiled::new(problem)).map(Self)
     }
 }
 

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 use crate::error::Result;
 use crate::estimator::{Program, Recipe};
 use crate::expansion::{Equations, Expanded, Linearised};
+use crate::graph::Graph;
 use crate::once::fill;
 use crate::problem::{Inputs, Problem};
 use crate::sampler::factor;
@@ -20,10 +21,10 @@ const MAX_PROGRAMS: usize = 32;
 
 pub struct Compiled {
     pub problem: Problem,
-    facts: OnceLock<Facts>,
-    programs: Mutex<FxHashMap<Recipe, Arc<Program>>>,
+    facts: Facts,
+    programs: Mutex<FxHashMap<Recipe, Result<Arc<Program>>>>,
     equations: OnceLock<Result<Equations>>,
-    proxy: OnceLock<Box<Compiled>>,
+    proxy: OnceLock<Result<Box<Compiled>>>,
     /// The last correlation and its principal factor, which Greeks and books ask for many times.
     factor: Mutex<[ArcArray2<f64>; 2]>,
 }
@@ -31,12 +32,13 @@ pub struct Compiled {
 impl Compiled {
     pub fn new(problem: Problem) -> Result<Self> {
         problem.check()?;
-        let (facts, programs, equations, proxy, factor) = Default::default();
+        let facts = Graph::within_budget(|graph| Ok(Facts::new(graph, &problem)))?;
+        let (programs, equations, proxy, factor) = Default::default();
         Ok(Self { problem, facts, programs, equations, proxy, factor })
     }
 
     pub fn facts(&self) -> &Facts {
-        fill(&self.facts, || Facts::new(&self.problem))
+        &self.facts
     }
 
     /// Checks `inputs`, and adds the knots of the coefficients.
@@ -46,14 +48,16 @@ impl Compiled {
     }
 
     /// The same SDE with the sum of its states as the underlying, which can always be expanded.
-    pub fn proxy(&self) -> &Self {
-        fill::<Box<Self>>(&self.proxy, || {
-            Self::new(self.problem.with_sum_of_states()).expect("it stays well formed").into()
-        })
+    pub fn proxy(&self) -> Result<&Self> {
+        let proxy =
+            fill(&self.proxy, || Self::new(self.problem.with_sum_of_states()).map(Box::new));
+        proxy.as_deref().map_err(Clone::clone)
     }
 
     pub fn expand<'a>(&'a self, inputs: &'a Inputs<'a>) -> Result<Expanded<'a>> {
-        let equations = fill(&self.equations, || Equations::new(&self.problem));
+        let equations = fill(&self.equations, || {
+            Graph::within_budget(|graph| Equations::new(graph, &self.problem))
+        });
         Linearised::new(equations.as_ref().map_err(Clone::clone)?, &self.problem, inputs)?.expand()
     }
 
@@ -74,15 +78,15 @@ impl Compiled {
     pub fn program(&self, recipe: &Recipe) -> Result<Arc<Program>> {
         if let Some(known) = self.programs.try_lock().ok().and_then(|all| all.get(recipe).cloned())
         {
-            return Ok(known);
+            return known;
         }
-        let program = Arc::new(Program::compile(&self.problem, recipe)?);
+        let program = Program::compile(&self.problem, recipe).map(Arc::new);
         if let Ok(mut all) = self.programs.try_lock() {
             if all.len() >= MAX_PROGRAMS {
                 all.clear();
             }
             all.insert(recipe.clone(), program.clone());
         }
-        Ok(program)
+        program
     }
 }

@@ -64,7 +64,9 @@ impl Controller<'_> {
 
     /// The bias that no steps or points can lessen.
     fn other_bias(&self, output: &Output, reading: &Reading) -> f64 {
-        self.ladder.jobs[0].inputs.bias * output.stencil.unit + reading.truncation.value.abs()
+        let truncation =
+            reading.truncation.value.abs().max(output.stencil.floor * reading.price.value.abs());
+        self.ladder.jobs[0].inputs.bias * output.stencil.unit + truncation
     }
 
     fn judge<'o>(&self, output: &'o Output) -> Verdict<'o> {
@@ -75,17 +77,15 @@ impl Controller<'_> {
             &reading.changes,
             &reading.unseen,
         );
-        let error =
-            bound.max(reading.rounding) + self.leak(&reading) + self.other_bias(output, &reading);
-        Verdict {
-            output,
-            error,
-            allowed: self.tolerance.allowed(
-                reading.price.value,
-                reading.scale * if output.is_price { 1e-3 } else { 0.1 },
-            ),
-            reading,
-        }
+        let small = reading.scale * if output.is_price { 1e-3 } else { 0.1 };
+        let allowed = self.tolerance.allowed(reading.price.value, small);
+        // Paths that just meet a tolerance say nothing of a tail that is negligible against it.
+        let sampled = output.is_price && self.ladder.jobs[0].program.noise.count() > 0;
+        let tail = f64::from(sampled) * allowed.min(self.tolerance.relative * small) / 2.0;
+        let error = bound.max(reading.rounding).max(tail)
+            + self.leak(&reading)
+            + self.other_bias(output, &reading);
+        Verdict { output, error, allowed, reading }
     }
 
     /// The part of the bound that is due to noise, after doubling the points of the rungs in

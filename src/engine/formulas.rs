@@ -2,7 +2,7 @@
 
 use super::job::Job;
 use super::{Compiled, Method, Request, Runner, Tolerance, price};
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::expansion::Law;
 use crate::problem::{Inputs, Kind, Leg};
 use crate::scheme::Scheme;
@@ -42,13 +42,28 @@ fn map<T: Send>(
     Ok(all)
 }
 
-/// The expansion of each group. One that fails does not stop the others.
-pub fn laws(
+/// A price by expansion, and whether it admits arbitrage.
+pub type Quote = (f64, bool);
+
+fn quote(compiled: &Compiled, law: &Law, legs: &[Leg], time: f64) -> Result<Quote> {
+    let price = law.price(legs);
+    if !price.is_finite() {
+        return Err(Error::NotFinite { name: "the payoff".into(), time });
+    }
+    Ok((price, law.admits_arbitrage(legs, compiled.problem.never_negative)))
+}
+
+/// The rows of each group. One that fails does not stop the others.
+pub fn groups(
     groups: &[(&Compiled, Inputs)],
     order: usize,
     runner: &Runner,
-) -> Result<Vec<Result<Law>>> {
-    map(groups.len(), runner, |index, runner| law(groups[index].0, &groups[index].1, order, runner))
+) -> Result<Vec<Result<Vec<Quote>>>> {
+    map(groups.len(), runner, |index, runner| {
+        let (compiled, inputs) = &groups[index];
+        let law = law(compiled, inputs, order, runner)?;
+        inputs.rows.iter().map(|legs| quote(compiled, &law, legs, inputs.maturity)).collect()
+    })
 }
 
 /// Trades of one leg each, which differ from a template only in these numbers.
@@ -62,14 +77,14 @@ pub struct Columns<'a> {
     pub strikes: &'a [f64],
 }
 
-/// Each trade's price and whether it admits arbitrage; nothing where its expansion fails.
+/// Each trade's quote; nothing where its expansion fails.
 pub fn prices(
     compiled: &Compiled,
     template: &Inputs,
     columns: &Columns,
     order: usize,
     runner: &Runner,
-) -> Result<Vec<Option<(f64, bool)>>> {
+) -> Result<Vec<Option<Quote>>> {
     let count = columns.strikes.len();
     let all = columns.params.iter().map(|param| param.1).chain(columns.correlations);
     let fits = all.chain([columns.maturities]).all(|column| column.len() == count)
@@ -86,7 +101,7 @@ pub fn prices(
         inputs.schedules.iter_mut().flatten().for_each(|date| *date *= columns.maturities[row]);
         let law = law(compiled, &inputs, order, runner).ok()?;
         let legs = [Leg { strike: columns.strikes[row], ..leg }];
-        Some((law.price(&legs), law.admits_arbitrage(&legs, compiled.problem.never_negative)))
+        quote(compiled, &law, &legs, inputs.maturity).ok()
     })
 }
 

@@ -62,7 +62,7 @@ impl<'a> Job<'a> {
             let mean_is_known = compiled.facts().mean_is_known(inputs);
             let mut steering =
                 Steering::new(expanded.law, compiled.problem.never_negative, mean_is_known);
-            steering.aim_at(rows.to_mut());
+            steering.aim_at(rows.to_mut(), compiled.facts().sure_discount);
             steering
         });
 
@@ -92,8 +92,8 @@ impl<'a> Job<'a> {
             kinds,
         };
         let program = compiled.program(&recipe)?;
-        if let Some(steering) = steering.as_mut().filter(|_| program.kept.is_some()) {
-            steering.widen();
+        if let Some(steering) = steering.as_mut() {
+            steering.widen(program.kept.is_some());
         }
         let correlation = inputs.correlation().filter(|_| program.kept.is_none());
         let factor =

@@ -9,6 +9,8 @@ pub struct Stencil {
     pub weights: Vec<f64>,
     /// The weights of its gap from a stencil of lower order, which bounds its own error.
     pub check: Vec<f64>,
+    /// The least share of the result that counts as its error, since that gap may vanish by chance.
+    pub floor: f64,
     /// The natural size of the result, over that of the price.
     pub unit: f64,
 }
@@ -33,7 +35,7 @@ pub(super) struct Output {
 impl Request {
     /// By stencil or direction, then by row.
     pub(super) fn outputs(&self, rows: usize) -> Vec<Output> {
-        let alone = |unit| Stencil { weights: vec![1.0], check: vec![0.0], unit };
+        let alone = |unit| Stencil { weights: vec![1.0], check: vec![0.0], floor: 0.0, unit };
         let kinds: Vec<_> = match self {
             Self::Prices => vec![(None, alone(1.0))],
             Self::Differences(stencils) => {

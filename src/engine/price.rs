@@ -7,7 +7,7 @@ use super::level::Level;
 use super::moments::{Moments, Tally};
 use super::output::Output;
 use super::{Compiled, Estimate, Method, Outcome, Request, Runner, Sampler, Tolerance, controller};
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::estimator::Antithetic;
 use crate::problem::Inputs;
 use crate::scheme::Scheme;
@@ -112,8 +112,17 @@ pub fn estimate(
     let (jobs, split) = (jobs(method)?, Split::new(&method, scenarios.len()));
     match (method.steps, split.points) {
         (Some(steps), Some(_)) => fixed(&jobs, &outputs, steps, split, runner),
-        _ => controller::run(&jobs, &outputs, split, tolerance, runner),
+        _ => finite(controller::run(&jobs, &outputs, split, tolerance, runner)?, &jobs[0]),
     }
+}
+
+/// Finite paths may still overflow in a sum over them.
+fn finite(outcome: Outcome, job: &Job) -> Result<Outcome> {
+    let sizes = |row: &Estimate| [Some(row.price), row.error, row.std_error];
+    if outcome.rows.iter().flat_map(sizes).flatten().all(f64::is_finite) {
+        return Ok(outcome);
+    }
+    Err(Error::NotFinite { name: "the payoff".into(), time: job.inputs.maturity })
 }
 
 /// One job on fixed steps and points: its finest level and tally, its means by replicate and
@@ -169,11 +178,12 @@ fn fixed(
         let truncation = (check.mean.abs() - 3.0 * check.std_error().unwrap_or(0.0)).max(0.0);
         Estimate { price: units.mean, std_error, truncation, met: true, ..Estimate::default() }
     };
-    Ok(Outcome {
+    let outcome = Outcome {
         rows: outputs.iter().map(row).collect(),
         paths: samples * Antithetic::size(method.antithetic) as u64,
         steps: level.grid.steps(),
         description: jobs[0].describe(),
         touched: level.touched(tally),
-    })
+    };
+    finite(outcome, &jobs[0])
 }

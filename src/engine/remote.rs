@@ -4,8 +4,9 @@ use ndarray::Array;
 
 use super::job::Job;
 use super::moments::{Moments, Tally};
-use super::{Compiled, Method, Request, Runner};
+use super::{Compiled, MAX_REPLICATES, Method, Request, Runner};
 use crate::error::{Result, refuse};
+use crate::grid::MAX_STEPS;
 use crate::problem::Inputs;
 
 /// What another process needs beside the problem and the method: the level's steps and halvings,
@@ -66,6 +67,15 @@ pub fn serve(
     runner: &Runner,
 ) -> Result<Vec<Vec<f64>>> {
     let (steps, halvings, replicates, points, tasks) = order;
+    let fits = (steps as f64) * 2f64.powf(halvings.into()) <= 2.0 * MAX_STEPS as f64
+        && (1..=MAX_REPLICATES).contains(&replicates)
+        && points.0 < points.1
+        && points.1 <= 1 << 53
+        && tasks.0 <= tasks.1
+        && tasks.1 - tasks.0 <= WAVE;
+    if !fits || steps == 0 {
+        return refuse("an order is out of range; run the same version of fewpaths on all workers");
+    }
     let inputs = compiled.prepare(inputs)?;
     let job = Job::new(compiled, &inputs, method, &Request::Prices)?;
     let mut packed = Vec::new();

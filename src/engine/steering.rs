@@ -40,10 +40,16 @@ impl Steering {
         Self { aim, law, never_negative, mean_is_known }
     }
 
-    /// Draws the first coordinate wider still, where no curve is fitted to cover its tails and
-    /// controls leave little else.
-    pub fn widen(&mut self) {
-        self.aim.width = self.aim.width.hypot(0.9);
+    /// Draws the first coordinate over all that may matter, since the expansion is a poor guide to
+    /// a far tail: a fat one reaches a strike much sooner.
+    ///
+    /// In a `conditional` price a large variance pays on either side, and the controls need both
+    /// tails of the normal, so the draw keeps them.
+    pub fn widen(&mut self, conditional: bool) {
+        let Aim { centre, width, .. } = &mut self.aim;
+        let doubted = if conditional { *centre } else { *centre - centre.clamp(-2.5, 2.5) };
+        *centre -= doubted / 2.0;
+        *width = width.hypot(doubted / 2.5).hypot(if conditional { 0.9 } else { 0.0 });
     }
 
     /// About where along the direction the underlying crosses `strike`.
@@ -96,16 +102,16 @@ impl Steering {
     }
 
     /// Rewrites the rows by parity, and aims at where they then pay.
-    pub fn aim_at(&mut self, rows: &mut [Vec<Leg>]) {
+    pub fn aim_at(&mut self, rows: &mut [Vec<Leg>], sure_discount: bool) {
         for legs in rows.iter_mut() {
             *legs = legs.iter().flat_map(|&leg| self.out_of_the_money(leg)).flatten().collect();
         }
         let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
-        for leg in rows.iter().flatten().filter(|leg| leg.kind != Kind::Cash) {
+        for leg in rows.iter().flatten().filter(|leg| leg.kind != Kind::Cash || !sure_discount) {
             let (side, peak) =
                 (leg.kind.side(), if leg.kind.is_flat() { 0.0 } else { self.aim.curvature });
             let likeliest = match leg.kind {
-                Kind::Forward => peak,
+                Kind::Forward | Kind::Cash => peak,
                 _ if side > 0.0 => self.crossing(leg.strike).max(peak.max(0.0)),
                 _ => self.crossing(leg.strike).min(peak.min(0.0)),
             };
@@ -151,7 +157,7 @@ pub(super) fn base_steps(
         // Equations that the solver gives up on are rough, or blow up.
         None => compiled
             .proxy()
-            .expand(inputs)
+            .and_then(|proxy| proxy.expand(inputs))
             .map_or(32, |proxy| if proxy.gross_variance > 0.0 { fewest(&proxy) } else { 1 }),
     };
     seeing.max(least)

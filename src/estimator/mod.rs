@@ -90,8 +90,11 @@ pub struct Program {
 
 impl Program {
     pub fn compile(problem: &Problem, recipe: &Recipe) -> Result<Self> {
-        let graph = Graph::default();
-        let sde = Sde::load(&graph, problem);
+        Graph::within_budget(|graph| Self::build(graph, problem, recipe))
+    }
+
+    fn build(graph: &Graph, problem: &Problem, recipe: &Recipe) -> Result<Self> {
+        let sde = Sde::load(graph, problem);
         if recipe.steered {
             return steered::compile(problem, &sde, recipe);
         }

@@ -103,6 +103,11 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
     let [centre, _, curvature, mean, deviation, control] = builder.constants();
     let [z, weight] = draw(&mut builder);
     let main = copy_at(&mut builder, z);
+    // Sure cash must not be weighted: drawn far from the centre, the weights have no usable mean.
+    let weight_of = |kind| match kind {
+        Kind::Cash if sde.discount.is_shared() => sde.graph.number(1.0),
+        _ => weight,
+    };
 
     if let Some(conditional) = &conditional {
         let [whole, variance] = main.read(&[sde.underlying, sde.graph.state(sde.states())])[..]
@@ -121,7 +126,8 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         }
         builder.control(weight - 1.0);
         let leg = |leg: usize, strike| {
-            weight * main.discount * curve.mean_payoff(recipe.kinds[leg], strike)
+            let kind = recipe.kinds[leg];
+            weight_of(kind) * main.discount * curve.mean_payoff(kind, strike)
         };
         return Ok(Program {
             kept: Some(conditional.kept.clone()),
@@ -133,7 +139,8 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         builder.control(weight * (main.read(&[sde.underlying])[0] - mean) * control);
         builder.control(weight - 1.0);
         let leg = |leg: usize, strike| {
-            weight * main.discount * recipe.kinds[leg].payoff(main.underlying - strike)
+            let kind = recipe.kinds[leg];
+            weight_of(kind) * main.discount * kind.payoff(main.underlying - strike)
         };
         return Ok(builder.finish(&main, recipe, leg));
     }

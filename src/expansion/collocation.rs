@@ -243,7 +243,7 @@ impl<'a> Solver<'a> {
             let node_time = |node: f64| from + (to - from) * node.clamp(1e-13, 1.0 - 1e-13);
             self.frame[self.equations.slots.time].0 = RULE.nodes.map(node_time);
             prepare(&mut self.frame);
-            let narrowest = to - from < NARROWEST * end;
+            let narrowest = to - from < (NARROWEST * end).max(f64::MIN_POSITIVE);
             match self.iterate(stage, &mut slope, to - from, &now, &scales) {
                 Verdict::NotFinite(i) if narrowest => return Err(self.failure(stage, i, time)),
                 Verdict::NotFinite(_) | Verdict::Unresolved if !narrowest => {

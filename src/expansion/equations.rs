@@ -285,9 +285,8 @@ impl<'g> Deriver<'g> {
 }
 
 impl Equations {
-    pub fn new(problem: &Problem) -> Result<Self> {
-        let graph = Graph::default();
-        let deriver = Deriver::new(&graph, problem);
+    pub fn new(graph: &Graph, problem: &Problem) -> Result<Self> {
+        let deriver = Deriver::new(graph, problem);
         let sde = &deriver.sde;
         let observed: Vec<_> =
             sde.events.iter().flatten().map(|e| e.1).chain([sde.underlying]).collect();
@@ -314,7 +313,9 @@ impl Equations {
     }
 
     pub(super) fn totals(&self, problem: &Problem) -> Result<&Stage> {
-        let totals = fill(&self.totals, || Deriver::new(&Graph::default(), problem).totals());
+        let totals = fill(&self.totals, || {
+            Graph::within_budget(|graph| Deriver::new(graph, problem).totals())
+        });
         totals.as_ref().map_err(Clone::clone)
     }
 }

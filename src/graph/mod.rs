@@ -2,6 +2,7 @@
 //!
 //! A node's arguments always precede it, so a walk is a loop over indices and never recurses.
 
+mod budget;
 mod build;
 mod derive;
 mod normal_form;
@@ -9,7 +10,7 @@ mod op;
 #[cfg(test)]
 pub(crate) mod tests;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -56,6 +57,7 @@ struct Arena {
 #[derive(Default)]
 pub struct Graph {
     arena: RefCell<Arena>,
+    effort: Cell<usize>,
 }
 
 /// A node with its graph, so that formulas read as formulas.
@@ -73,6 +75,7 @@ impl PartialEq for Expr<'_> {
 
 impl Graph {
     fn intern(&self, node: Node) -> Expr<'_> {
+        self.spend(1);
         let arena = &mut *self.arena.borrow_mut();
         let id = *arena.index.entry(node).or_insert_with(|| {
             let pace = match node {
@@ -80,6 +83,7 @@ impl Graph {
                 _ => (node.args().iter().map(|&id| arena.nodes[id as usize].1).max())
                     .unwrap_or(Pace::Fixed),
             };
+            self.spend(budget::NEW_NODE);
             arena.nodes.push((node, pace));
             (arena.nodes.len() - 1) as Id
         });
@@ -120,6 +124,7 @@ impl Graph {
                 stack.extend(self.at(id).node().args());
             }
         }
+        self.spend(seen.len());
         let mut ids: Vec<Id> = seen.into_iter().collect();
         ids.sort_unstable();
         ids.into_iter().map(|id| self.at(id)).collect()

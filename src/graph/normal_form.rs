@@ -74,6 +74,7 @@ impl<'g> Expr<'g> {
                 (_, Some((Op::Recip, [a, ..]))) => invert(a, &forms[&a.id]),
                 _ => atom(expr, 1),
             };
+            self.graph.spend(form.keys().map(|monomial| 2 + monomial.len()).sum());
             forms.insert(expr.id, if form.len() > MAX_TERMS { atom(expr, 1) } else { form });
         }
         forms.remove(&self.id).expect("the root is reachable")

@@ -10,6 +10,7 @@ use crate::tape::Tape;
 pub struct Facts {
     /// Whether the underlying and the discount are known today.
     pub settled: bool,
+    pub sure_discount: bool,
     /// Whether anything jumps as a function of the states.
     pub jumps: bool,
     knots: Tape,
@@ -123,9 +124,8 @@ impl<'g> Sde<'g> {
 }
 
 impl Facts {
-    pub fn new(problem: &Problem) -> Self {
-        let graph = Graph::default();
-        let sde = Sde::load(&graph, problem);
+    pub fn new(graph: &Graph, problem: &Problem) -> Self {
+        let sde = Sde::load(graph, problem);
         let (knots, _) = sde.knots();
         let growth = if problem.martingale { Some(graph.number(0.0)) } else { sde.growth() };
         let observed = sde.events.iter().flatten().chain(&sde.maxima).map(|entry| entry.1);
@@ -145,6 +145,7 @@ impl Facts {
             reversions: Tape::of_numbers(&decays),
             exponents: Tape::of_numbers(&exponents),
             jumps,
+            sure_discount: sde.discount.is_shared(),
             settled: sde.underlying.is_shared() && sde.discount.is_shared(),
             knots: Tape::of_numbers(&knots),
             growth: growth.map(|g| Tape::of_numbers(&[g])),

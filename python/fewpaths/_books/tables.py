@@ -6,6 +6,8 @@ import io
 import os
 import re
 import unicodedata
+import zipfile
+import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,7 +26,8 @@ _BOMS = [
 ]
 _BLANKS = {"", "na", "n/a", "null", "none", "-"}
 # Short rows are padded, so without a limit a small file could fill the memory.
-_MAX_CELLS = 200_000_000
+_MAX_CELLS = 100_000_000
+_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,9})([0-9]{1,12})"[^>/]*>')
 _NO_HEADER = "has no header with the columns model and contract, which name the classes"
 
 
@@ -127,9 +130,29 @@ def _text(text: str) -> Table | None:
     return None
 
 
+def _check_extent(data: bytes) -> None:
+    """The reader fills the whole rectangle up to the farthest cell, and aborts if it cannot."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(entry.file_size for entry in archive.infolist())
+            _check.limit("the bytes of the unpacked workbook", size, 2 * 10**9, "save it as CSV")
+            names = [name for name in archive.namelist() if "worksheets/" in name]
+            sheets = [archive.read(name) for name in names]
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise ValueError(f"the workbook cannot be read ({error})") from None
+    for cells in map(_FILLED_CELL.findall, sheets):
+        letters = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"")
+        width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
+        area = width * max((int(row) for _, row in cells), default=0)
+        fix = "clear the stray cells far below or to the right of the trades"
+        _check.limit("the cells up to a sheet's farthest", area, _MAX_CELLS, fix)
+
+
 def _workbook(data: bytes, sheet: str | None) -> Table | None:
     import python_calamine as calamine
 
+    if data.startswith(b"PK"):
+        _check_extent(data)
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = (
@@ -173,7 +196,7 @@ def read(source: object, encoding: str | None, sheet: str | None) -> Table:
         if data.startswith(b"PAR1"):
             try:
                 table = _frame(pl.read_parquet(data))
-            except pl.exceptions.PolarsError as error:
+            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
                 raise ValueError(f"{name} cannot be read as Parquet ({error})") from None
         elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             table = _workbook(data, sheet)

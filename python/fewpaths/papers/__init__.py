@@ -28,7 +28,7 @@ NAMES = tuple(_PAPERS)
 
 _SCHEMA = {
     **dict.fromkeys(["paper", "table", "quantity", "case"], pl.String),
-    **dict.fromkeys(["published", "ours", "truth", "std_error"], pl.Float64),
+    **dict.fromkeys(["published", "ours", "truth", "error", "std_error"], pl.Float64),
 }
 
 
@@ -36,7 +36,7 @@ def reproduce(paper: str | None = None, *, progress: bool | None = None) -> pl.D
     """The figures of one of `NAMES`, or of all five, with a row for each.
 
     `table`, `quantity` and `case` say which figure it is. `published` is null where the paper only
-    plots it. `ours` is computed now, with its `std_error` if it is a simulated price or Greek.
+    plots it. `ours` is computed now, with the `error` and `std_error` of `price` if it has them.
     `truth` is the exact value that the figure approximates, as this project computed it by an
     independent method.
     """
@@ -51,7 +51,7 @@ def reproduce(paper: str | None = None, *, progress: bool | None = None) -> pl.D
         # Some published cases break no-arbitrage, which is for the reader to see in the figures.
         with _check.muted():
             for row in rows:
-                row["ours"], row["std_error"] = _PAPERS[row["paper"]](row)
+                row |= _PAPERS[row["paper"]](row)._asdict()
                 bar.advance(1)
     finally:
         bar.close()

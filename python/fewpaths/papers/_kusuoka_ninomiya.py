@@ -33,12 +33,12 @@ def compute(row: Row) -> Figure:
         problem = fp.SDE(area, initial=dict.fromkeys("XYA", 0)), fp.Payoff("max(A, 0)", maturity=1)
     (model, contract), method = problem, _method(row)
     result = fp.price(model, contract, method)
-    price, noise = figure(result)
+    found = figure(result)
     if row["quantity"] == "price":
-        return price, noise
+        return found
     if row["quantity"] == "samples":
-        return result["paths"].item(), None
+        return Figure(result["paths"].item())
     if row["quantity"] != "deviation":
-        return abs(price - _ASIAN_PRICE), noise
+        return found._replace(ours=abs(found.ours - _ASIAN_PRICE))
     runs = (fp.price(model, contract, method, seed=seed)["price"].item() for seed in range(40))
-    return noise or statistics.stdev(runs), None
+    return Figure(found.std_error or statistics.stdev(runs))

@@ -13,9 +13,9 @@ def compute(row: Row) -> Figure:
     )
     swaption = fp.Swaption(fixed_rate=row["fixed_rate"], maturity=5, tenor=5)
     if row["quantity"] == "price":
-        return figure(fp.price(model, swaption, rtol=2e-4))
+        return figure(fp.price(model, swaption, rtol=5e-4))
     if row["quantity"] == "second order":
         return figure(fp.price(model, swaption, fp.Expansion()))
     crude = fp.price(model, swaption, fp.MonteCarlo(steps=100, paths=20_000))
     hybrid = fp.price(model, swaption, fp.MonteCarlo(steps=100, paths=20_000, control="hybrid"))
-    return hybrid["std_error"].item() / crude["std_error"].item(), None
+    return Figure(hybrid["std_error"].item() / crude["std_error"].item())

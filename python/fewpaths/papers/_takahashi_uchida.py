@@ -20,10 +20,14 @@ def compute(row: Row) -> Figure:
         return figure(fp.price(model, contract, fp.Expansion(order=order)))
     control, measure, _ = row["quantity"].split()
     crude = fp.MonteCarlo(steps=250 * row["maturity"], paths=20_000)
+    if measure == "time":
+        # The first call of each compiles.
+        for method in (crude, dataclasses.replace(crude, control=control)):
+            fp.price(model, contract, method)
     plain, controlled = (
         fp.price(model, contract, method).row(0, named=True)
         for method in (crude, dataclasses.replace(crude, control=control))
     )
     if measure == "time":
-        return controlled["seconds"] / plain["seconds"], None
-    return (plain["std_error"] / controlled["std_error"]) ** 2, None
+        return Figure(controlled["seconds"] / plain["seconds"])
+    return Figure((plain["std_error"] / controlled["std_error"]) ** 2)

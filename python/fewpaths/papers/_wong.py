@@ -95,7 +95,7 @@ def _correlation(row: Row) -> float:
 
 def compute(row: Row) -> Figure:
     if row["option"] is None:
-        return (_correlation if row["quantity"] == "correlation" else _moment)(row), None
+        return Figure((_correlation if row["quantity"] == "correlation" else _moment)(row))
     model, contract = _options()[row["option"]]
     if row["scheme"] is None:
         return figure(fp.price(model, contract, rtol=1e-4))
