@@ -18,4 +18,4 @@ def figure(frame: pl.DataFrame, unit: float = 1.0) -> Figure:
     """From a result of `price` or `greeks` that has one row."""
     row = frame.row(0, named=True)
     errors = (row[name] and unit * row[name] for name in ("error", "std_error"))
-    return Figure(unit * row.get("value", row.get("price")), *errors)
+    return Figure(unit * row["value" if "value" in row else "price"], *errors)
