@@ -175,6 +175,7 @@ impl<'a> Job<'a> {
             (None, _, Some(factor)) => effects.dot(factor),
             (None, _, None) => effects,
         };
+        plan.widened = self.program.widened;
         let (mut steps, norm) = plan.turn(&effects);
         if let (Some(factor), None) = (&self.factor, &self.program.noise.factor_order) {
             steps = steps.dot(&factor.t());

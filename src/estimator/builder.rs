@@ -42,8 +42,8 @@ pub(super) struct Builder<'a, 'g> {
     updates: Assignments<'g>,
     events: Vec<Assignments<'g>>,
     results: Assignments<'g>,
-    /// Whether a noise is drawn before the first step.
-    leading: bool,
+    /// How many noises are drawn before the first step.
+    leading: usize,
     controls: Vec<Expr<'g>>,
 }
 
@@ -61,7 +61,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             updates,
             events,
             results,
-            leading: false,
+            leading: 0,
             controls: Vec::new(),
         }
     }
@@ -85,10 +85,10 @@ impl<'a, 'g> Builder<'a, 'g> {
         std::array::from_fn(|index| self.constant(index))
     }
 
-    /// The noise that the sampler draws before the first step.
+    /// The next noise that the sampler draws before the first step.
     pub fn leading_noise(&mut self) -> Expr<'g> {
-        self.leading = true;
-        self.sde.graph.var(Var::Noise(self.step.noise.count()))
+        self.leading += 1;
+        self.sde.graph.var(Var::Noise(self.step.noise.count() + self.leading - 1))
     }
 
     /// Adds a state that is set before the first step.
@@ -170,10 +170,7 @@ impl<'a, 'g> Builder<'a, 'g> {
         let controls = (columns.len()..columns.len() + self.controls.len()).collect();
         columns.extend(self.controls);
         let value = self.names.len();
-        let layout = Layout {
-            noise: self.step.noise.count() + usize::from(self.leading),
-            states: value + 1,
-        };
+        let layout = Layout { noise: self.step.noise.count() + self.leading, states: value + 1 };
         let compile = |assignments: &[(usize, Expr<'g>)]| Tape::compile(layout, assignments);
         let [strike, weight] = [0, 1].map(|i| graph.var(Var::Input(i)));
         let legs: Vec<_> = (0..recipe.kinds.len()).map(|i| weight * leg(i, strike)).collect();
@@ -201,6 +198,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             rough,
             controls,
             kept: None,
+            widened: 0,
             adjoint,
             names: self.names,
             offsets: self.offsets,

@@ -85,6 +85,8 @@ pub struct Program {
     pub controls: Vec<usize>,
     /// If some drivers are integrated out, the others.
     pub kept: Option<Vec<usize>>,
+    /// How many coordinates after the first the sampler must draw wide.
+    pub widened: usize,
     pub adjoint: Option<Adjoint>,
 }
 

@@ -12,10 +12,12 @@ use super::{Program, Recipe};
 use crate::error::Result;
 use crate::graph::{Expr, Var};
 use crate::problem::{Kind, Problem};
-use crate::sde::Sde;
+use crate::sde::{Field, Sde};
 
 /// The distance between the copies that fit the curve.
 const SPACING: f64 = 1.4;
+/// Among more coordinates than this, no single tail matters.
+const MAX_WIDENED: usize = 7;
 
 /// Where and how the first coordinate is drawn.
 #[derive(Clone, Copy, Debug)]
@@ -85,15 +87,30 @@ fn copy_at<'g>(builder: &mut Builder<'_, 'g>, z: Expr<'g>) -> Path<'g> {
     builder.path(noise)
 }
 
-/// The sampled first coordinate and its weight.
-fn draw<'g>(builder: &mut Builder<'_, 'g>) -> [Expr<'g>; 2] {
+/// The coordinates across the direction that are drawn wide. In a sum of a few assets, each with a
+/// driver of its own, those are the spreads between them, whose tails otherwise decide the error.
+fn widened(sde: &Sde) -> usize {
+    let read = sde.underlying.states();
+    let own = |field: &Field| matches!(field.iter().collect::<Vec<_>>()[..], [(state, _)] if read.contains(&state));
+    let apart = sde.diffusion.iter().all(own) && read.len() == sde.drivers();
+    if apart && (2..=MAX_WIDENED + 1).contains(&read.len()) { read.len() - 1 } else { 0 }
+}
+
+/// The sampled first coordinate, the weight of the path, and that of its other coordinates.
+fn draw<'g>(builder: &mut Builder<'_, 'g>, widened: usize) -> [Expr<'g>; 3] {
     let graph = builder.sde.graph;
     if builder.step.noise.drivers == 0 {
-        return [graph.number(0.0), graph.number(1.0)];
+        return [0.0, 1.0, 1.0].map(|x| graph.number(x));
     }
     let ([centre, width], x) = (builder.constants(), builder.leading_noise());
-    let z = centre + width * x;
-    [z, width * ((x * x - z * z) * 0.5).exp()].map(|value| builder.hold("the noise", value))
+    let (z, mut log_across, mut across) =
+        (centre + width * x, graph.number(0.0), graph.number(1.0));
+    if widened > 0 {
+        log_across = builder.leading_noise();
+        across = builder.hold("the noise", log_across.exp());
+    }
+    let weight = width * ((x * x - z * z) * 0.5 + log_across).exp();
+    [builder.hold("the noise", z), builder.hold("the noise", weight), across]
 }
 
 pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> Result<Program> {
@@ -101,10 +118,11 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
     let simulated = conditional.as_ref().map_or(sde, |conditional| &conditional.sde);
     let mut builder = Builder::new(problem, simulated, recipe.scheme.step(simulated)?);
     let [centre, _, curvature, mean, deviation, control] = builder.constants();
-    let [z, weight] = draw(&mut builder);
+    let widened = widened(sde);
+    let [z, weight, across] = draw(&mut builder, widened);
     let main = copy_at(&mut builder, z);
     // Sure cash must not be weighted: drawn far from the centre, the weights have no usable mean.
-    let weight_of = |kind| match kind {
+    let weigh = |kind, weight| match kind {
         Kind::Cash if sde.discount.is_shared() => sde.graph.number(1.0),
         _ => weight,
     };
@@ -127,7 +145,7 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         builder.control(weight - 1.0);
         let leg = |leg: usize, strike| {
             let kind = recipe.kinds[leg];
-            weight_of(kind) * main.discount * curve.mean_payoff(kind, strike)
+            weigh(kind, weight) * main.discount * curve.mean_payoff(kind, strike)
         };
         return Ok(Program {
             kept: Some(conditional.kept.clone()),
@@ -140,9 +158,9 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         builder.control(weight - 1.0);
         let leg = |leg: usize, strike| {
             let kind = recipe.kinds[leg];
-            weight_of(kind) * main.discount * kind.payoff(main.underlying - strike)
+            weigh(kind, weight) * main.discount * kind.payoff(main.underlying - strike)
         };
-        return Ok(builder.finish(&main, recipe, leg));
+        return Ok(Program { widened, ..builder.finish(&main, recipe, leg) });
     }
 
     let nodes = [-1.0, 0.0, 1.0].map(|offset| centre + offset * SPACING);
@@ -158,15 +176,18 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
     let (floor, size) = (middle[0] - height, height * (bend * (bend * 0.5 - centre)).exp());
     let curve = Curve { floor, size, curvature: bend }.keep(&mut builder);
     let fitted = floor + height * (bend * (z - centre)).exp();
-    builder.control(
-        (floor + size - mean + weight * (main.read(&[sde.underlying])[0] - fitted)) * control,
-    );
+    let missed = main.read(&[sde.underlying])[0] - fitted;
+    builder.control((across * (floor + size - mean) + weight * missed) * control);
+    if widened > 0 {
+        builder.control(across - 1.0);
+    }
     let fitted = builder.result("the payoff", fitted);
     let discount = builder.result("the discount factor", middle[1]);
-    Ok(builder.finish(&main, recipe, |leg, strike| {
+    let leg = |leg: usize, strike| {
         let kind = recipe.kinds[leg];
         let missed = main.discount * kind.payoff(main.underlying - strike)
             - discount * kind.payoff(fitted - strike);
-        discount * curve.mean_payoff(kind, strike) + weight * missed
-    }))
+        weigh(kind, across) * discount * curve.mean_payoff(kind, strike) + weight * missed
+    };
+    Ok(Program { widened, ..builder.finish(&main, recipe, leg) })
 }

@@ -31,6 +31,9 @@ pub struct Plan {
     /// A unit vector in the leading coordinates. If there is one, the paths have no part along
     /// it, and the first coordinate is handed over to be used for that part.
     direction: Vec<f64>,
+    /// How many coordinates after the first are drawn wider than a normal. The log of the weight
+    /// that makes up for it is handed over too.
+    pub widened: usize,
 }
 
 impl Plan {
@@ -55,7 +58,7 @@ impl Plan {
         for (rank, (_, index)) in (1..).zip(keys) {
             splits[index].rank = rank;
         }
-        Self { splits, due, direction: Vec::new() }
+        Self { splits, due, direction: Vec::new(), widened: 0 }
     }
 
     /// One driver's normalised increments from its coordinates, of which the missing are 0.
@@ -159,11 +162,17 @@ impl<'p> Bridge<'p> {
 
     /// Draws the leading coordinates, and reflects the others than the first into the space
     /// across the direction. Of the two such reflections, this is the one that moves them least.
-    fn turn(&mut self, first: &mut Block) {
+    fn turn(&mut self, leading: &mut [Block]) {
         let (direction, lanes, mut along) = (&self.plan.direction, self.batch.lanes(), Block::ZERO);
-        self.coordinates.normals(self.batch, 0, first);
+        self.coordinates.normals(self.batch, 0, &mut leading[0]);
+        leading[1..].fill(Block::ZERO);
+        // The more coordinates there are, the less each may add to the weight's variance.
+        let width = 1.0 + 0.4 * (self.plan.widened as f64).powf(-0.8);
         for (dimension, block) in self.turned.iter_mut().enumerate().skip(1) {
             self.coordinates.normals(self.batch, dimension, block);
+            if dimension <= self.plan.widened {
+                widen(&mut block[..lanes], &mut leading[1][..lanes], width);
+            }
             simd::add_scaled(&mut along[..lanes], direction[dimension], &block[..lanes]);
         }
         simd::set_scaled(&mut self.turned[0][..lanes], -direction[0].signum(), &along[..lanes]);
@@ -177,11 +186,20 @@ impl<'p> Bridge<'p> {
     }
 }
 
+fn widen(normals: &mut [f64], log_weights: &mut [f64], width: f64) {
+    let (level, bend) = (width.ln(), (1.0 - width * width) / 2.0);
+    for (x, log_weight) in normals.iter_mut().zip(log_weights) {
+        *log_weight += level + bend * *x * *x;
+        *x *= width;
+    }
+}
+
 impl Source for Bridge<'_> {
     fn start(&mut self, batch: Batch, noise: &mut [Block]) {
         (self.batch, self.step, self.depth) = (batch, 0, 0);
-        if let Some(first) = noise.last_mut().filter(|_| !self.turned.is_empty()) {
-            self.turn(first);
+        if !self.turned.is_empty() {
+            let first = noise.len() - 1 - usize::from(self.plan.widened > 0);
+            self.turn(&mut noise[first..]);
         }
         self.push(0);
     }
