@@ -32,6 +32,7 @@ impl Steering {
         let aim = Aim {
             controlled,
             centre: 0.0,
+            focus: 0.0,
             width: WIDTH,
             curvature,
             mean,
@@ -119,6 +120,7 @@ impl Steering {
         }
         if low <= high {
             self.aim.centre = (low + high) / 2.0;
+            self.aim.focus = self.aim.centre;
             self.aim.width = WIDTH.hypot((high - low) / 3.0);
         }
     }

@@ -23,6 +23,8 @@ const MAX_WIDENED: usize = 7;
 #[derive(Clone, Copy, Debug)]
 pub struct Aim {
     pub centre: f64,
+    /// Where the curve is fitted.
+    pub focus: f64,
     pub width: f64,
     /// The curve is `floor + size exp(curvature z − curvature²/2)`.
     pub curvature: f64,
@@ -42,7 +44,8 @@ impl Aim {
     /// The program's constants, for a direction that holds `share` of the deviation.
     pub fn constants(&self, share: f64) -> Vec<f64> {
         let control = f64::from(self.controlled) / self.deviation;
-        vec![self.centre * share, self.width, self.curvature, self.mean, self.deviation, control]
+        let Self { centre, width, focus, curvature, mean, deviation, .. } = *self;
+        vec![centre * share, width, focus, curvature, mean, deviation, control]
     }
 }
 
@@ -113,11 +116,24 @@ fn draw<'g>(builder: &mut Builder<'_, 'g>, widened: usize) -> [Expr<'g>; 3] {
     [builder.hold("the noise", z), builder.hold("the noise", weight), across]
 }
 
+/// Adds each driver's end and its moment in time as controls. They catch a driver that moves the
+/// price but not the underlying's mean, as that of a volatility does.
+fn control_by_drivers(builder: &mut Builder) {
+    let [time, step] = [Var::Time, Var::Step].map(|var| builder.sde.graph.var(var));
+    for noise in builder.noise().into_iter().take(builder.step.noise.drivers) {
+        for power in [0, 1] {
+            let kernel = (time + step * 0.5).powi(power) * step.sqrt();
+            let sum = builder.accumulator("the noise", |sum| sum + kernel * noise);
+            builder.control(sum / (time.powi(power) * time.sqrt()));
+        }
+    }
+}
+
 pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> Result<Program> {
     let conditional = condition(sde);
     let simulated = conditional.as_ref().map_or(sde, |conditional| &conditional.sde);
     let mut builder = Builder::new(problem, simulated, recipe.scheme.step(simulated)?);
-    let [centre, _, curvature, mean, deviation, control] = builder.constants();
+    let [_, _, focus, curvature, mean, deviation, control] = builder.constants();
     let widened = widened(sde);
     let [z, weight, across] = draw(&mut builder, widened);
     let main = copy_at(&mut builder, z);
@@ -163,7 +179,7 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
         return Ok(Program { widened, ..builder.finish(&main, recipe, leg) });
     }
 
-    let nodes = [-1.0, 0.0, 1.0].map(|offset| centre + offset * SPACING);
+    let nodes = [-1.0, 0.0, 1.0].map(|offset| focus + offset * SPACING);
     let [low, middle, high] =
         nodes.map(|node| copy_at(&mut builder, node).read(&[sde.underlying, sde.discount]));
     // Any curve keeps the estimator unbiased, so one that would fall or bend wildly is tamed.
@@ -173,13 +189,15 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
     let bend = bend.abs().less(1e-3).select(1e-3, bend);
     let growth = (bend * SPACING).exp();
     let height = (lower + upper) / (growth - 1.0 / growth);
-    let (floor, size) = (middle[0] - height, height * (bend * (bend * 0.5 - centre)).exp());
+    let (floor, size) = (middle[0] - height, height * (bend * (bend * 0.5 - focus)).exp());
     let curve = Curve { floor, size, curvature: bend }.keep(&mut builder);
-    let fitted = floor + height * (bend * (z - centre)).exp();
+    let fitted = floor + height * (bend * (z - focus)).exp();
     let missed = main.read(&[sde.underlying])[0] - fitted;
     builder.control((across * (floor + size - mean) + weight * missed) * control);
     if widened > 0 {
         builder.control(across - 1.0);
+    } else if (2..=3).contains(&sde.drivers()) {
+        control_by_drivers(&mut builder);
     }
     let fitted = builder.result("the payoff", fitted);
     let discount = builder.result("the discount factor", middle[1]);
