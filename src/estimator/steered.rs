@@ -116,8 +116,8 @@ fn draw<'g>(builder: &mut Builder<'_, 'g>, widened: usize) -> [Expr<'g>; 3] {
     [builder.hold("the noise", z), builder.hold("the noise", weight), across]
 }
 
-/// Adds each driver's end and its moment in time as controls. They catch a driver that moves the
-/// price but not the underlying's mean, as that of a volatility does.
+/// Adds each driver's end and its moment in time as controls. They catch what moves the price but
+/// not the underlying's mean, such as the noise of a volatility.
 fn control_by_drivers(builder: &mut Builder) {
     let [time, step] = [Var::Time, Var::Step].map(|var| builder.sde.graph.var(var));
     for noise in builder.noise().into_iter().take(builder.step.noise.drivers) {
@@ -196,7 +196,7 @@ pub(super) fn compile<'g>(problem: &Problem, sde: &Sde<'g>, recipe: &Recipe) -> 
     builder.control((across * (floor + size - mean) + weight * missed) * control);
     if widened > 0 {
         builder.control(across - 1.0);
-    } else if (2..=3).contains(&sde.drivers()) {
+    } else if sde.drivers() <= 3 {
         control_by_drivers(&mut builder);
     }
     let fitted = builder.result("the payoff", fitted);
