@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint format bench validate wheel
+.PHONY: demo test lint format bench validate wheel install-check fuzz
 
 demo: .venv/built
 	$(BIN)/python examples/demo.py
@@ -26,6 +26,9 @@ format: .venv/dev
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
+fuzz: .venv/built
+	FEWPATHS_CASES=2000 $(BIN)/pytest -q --timeout 0 tests/test_fuzz.py tests/test_properties.py
+
 # For one part alone: make bench PARTS=engine
 bench: .venv/built .venv/bench
 	cargo bench --locked
@@ -36,7 +39,12 @@ validate: .venv/built
 	$(BIN)/python benches/validate.py --seed $(or $(SEED),0)
 
 wheel: .venv/dev
+	rm -rf dist
 	$(BIN)/maturin build --release --locked --out dist
+	$(BIN)/maturin sdist --out dist
+
+install-check: wheel
+	PYTHON=$(PYTHON) tests/install.sh
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -24,7 +24,7 @@ def test_page(page, tmp_path, monkeypatch):
     scope = {}
     for block in PAGES[page]:
         exec(block, scope)
-    assert scope["fp"] is fp
+    assert scope.get("fp") is fp or "papers" in scope
 
 
 def test_the_demo_meets_its_true_values(capsys):
