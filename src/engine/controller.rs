@@ -71,7 +71,8 @@ impl Controller<'_> {
 
     fn judge<'o>(&self, output: &'o Output) -> Verdict<'o> {
         let reading = self.ladder.read(output);
-        // Stopping as soon as the noise looks small would favour estimates of it that are too small.
+        // Stopping as soon as the noise looks small would favour estimates of it that are too
+        // small.
         let bound = self.bound(
             reading.price.noise.max(reading.foretold),
             &reading.changes,

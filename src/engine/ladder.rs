@@ -172,8 +172,8 @@ impl<'a> Ladder<'a> {
         order.map_or(1.0, |order| (1.0 - 0.5f64.powi(order)).recip())
     }
 
-    /// The highest rung whose paths vary far more than the next one's and than the payoff's `scale`, as when its steps are too
-    /// long to be stable.
+    /// The highest rung whose paths vary far more than the next one's and than the payoff's
+    /// `scale`, as when its steps are too long to be stable.
     pub fn wild_rung(&self, row: usize, scale: f64) -> Option<usize> {
         let variance = |rung: &Rung| rung.0[0].tally.pooled[row].variance();
         let wild = |pair: &[Rung]| {

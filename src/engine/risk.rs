@@ -38,7 +38,8 @@ fn hidden(level: &Level, watched: &[Moments], counts: impl Fn(bool, bool) -> boo
     sizes.sum()
 }
 
-/// For a `change` between grids or scenarios, jumps count as rare: few paths fall on either side of one.
+/// For a `change` between grids or scenarios, jumps count as rare: few paths fall on either side of
+/// one.
 pub(super) fn assess(level: &Level, tally: &Tally, row: usize, change: bool) -> Risk {
     let (job, legs) = (level.job, &level.job.rows[row]);
     let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);

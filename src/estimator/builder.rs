@@ -141,8 +141,8 @@ impl<'a, 'g> Builder<'a, 'g> {
         path
     }
 
-    /// Compiles the program. `leg` gives the discounted value of each of the recipe's legs at a strike,
-    /// and `watched` is the copy on which the underlying and its switches are tallied.
+    /// Compiles the program. `leg` gives the discounted value of each of the recipe's legs at a
+    /// strike, and `watched` is the copy on which the underlying and its switches are tallied.
     pub fn finish(
         mut self,
         watched: &Path<'g>,

@@ -1,10 +1,11 @@
 //! The default estimator: the expansion's direction is the first coordinate `z`, and the payoff is
 //! integrated along it.
 //!
-//! Given the other coordinates, the underlying is nearly a shifted lognormal in `z`. Three copies of
-//! the path, at fixed `z`, fit that curve, and Black's formula integrates it. A fourth copy samples
-//! what the curve misses, so the fit adds no bias. Its `z` is drawn wide and centred on the
-//! strikes, and weighted back. Where [`conditional`](super::conditional) applies, one copy is exact.
+//! Given the other coordinates, the underlying is nearly a shifted lognormal in `z`. Three copies
+//! of the path, at fixed `z`, fit that curve, and Black's formula integrates it. A fourth copy
+//! samples what the curve misses, so the fit adds no bias. Its `z` is drawn wide and centred on the
+//! strikes, and weighted back. Where [`conditional`](super::conditional) applies, one copy is
+//! exact.
 
 use super::builder::{Builder, Path};
 use super::conditional::condition;

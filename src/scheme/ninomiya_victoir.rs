@@ -2,7 +2,8 @@
 //! field in turn for its increment, and the other half. A coin reverses the order of the drivers.
 //!
 //! For smooth coefficients: weak order 2. Drivers that commute move together, with no coin; flows
-//! are in closed form where the graph shows one; and [`structured`] steps replace it where they can.
+//! are in closed form where the graph shows one; and [`structured`] steps replace it where they
+//! can.
 
 use super::{Separated, Step, boundary, flow, structured};
 use crate::graph::{Expr, Var};

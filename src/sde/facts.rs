@@ -50,7 +50,8 @@ impl<'g> Sde<'g> {
         (knots, complete)
     }
 
-    /// The power of the states that count by which `expr` can grow, as a function of the parameters.
+    /// The power of the states that count by which `expr` can grow, as a function of the
+    /// parameters.
     fn degree(&self, expr: Expr<'g>, counts: impl Fn(usize) -> bool) -> Expr<'g> {
         let (graph, mut degrees) = (self.graph, FxHashMap::<u32, Expr>::default());
         let unbounded = graph.number(1e6);

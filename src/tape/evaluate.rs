@@ -34,8 +34,8 @@ macro_rules! each {
         for chunk in 0..$span.chunks {
             for half in [0, 8] {
                 let ([a, b, c], $at) = ($span.from, chunk * CHUNK + half);
-                // SAFETY: `execute` takes each pointer from a bounds-checked register, which has room
-                // for `chunks` chunks, or from a chunk, which is read with stride 0.
+                // SAFETY: `execute` takes each pointer from a bounds-checked register, which has
+                // room for `chunks` chunks, or from a chunk, which is read with stride 0.
                 let ($a, $b, $c) = unsafe {
                     (
                         f64x8::load_array($simd, *a.0.add(chunk * a.1 + half).cast()),

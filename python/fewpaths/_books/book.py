@@ -132,7 +132,9 @@ class Book:
     ) -> pl.DataFrame:
         problems = {row: trade for row, trade in self._trades.items() if isinstance(trade, str)}
         problems |= {row: str(error) for row, error in records.errors.items()}
-        texts = {row: f"{self._unit} {self._places[row]}: {why}" for row, why in problems.items()}
+        texts = {
+            row: f"{self._unit} {self._places[row]}: {why}" for row, why in sorted(problems.items())
+        }
         frame = self._others.join(
             records.frame(schema), on="row", how="left", maintain_order="left_right"
         )
