@@ -220,7 +220,7 @@ def extension(rng, _):
     function, *arguments = rng.choice(
         [
             (_core.estimate, given, rng.choice([None, spec]), options),
-            (_core.estimate, given * 2, spec, options, [([1, -1], [0, 0], 0, 1)]),
+            (_core.estimate, given * 2, spec, options, [([1, -1], [0, 0], [0, 0], 0, 1)]),
             (_core.estimate, given, spec, options, None, [([(1, 1.0)], 1)]),
             (_core.serve, problem, inputs, spec, 0, (2, 0, 2, (0, 16), (0, 1))),
             (_core.spread, problem, inputs),

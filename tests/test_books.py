@@ -91,6 +91,7 @@ HEADER, GOOD = "model,contract,strike,maturity,spot,vol", "BlackScholes,European
         ("x", "BlackScholes,European,100,365,100,0.2,", "too many years"),
         ("x", "BlackScholes,European,,1,100,0.2,", "column strike: European needs it"),
         ("x", "BlackScholes,European,100,1,100,-0.2,", "vol must be 0 or more"),
+        ("x", "BlackScholes,European,105%,1,100,0.2,", "105% may be a share of the spot"),
         ("x", "Bachelier,European,100,1,100,0.2,", "column model: 'Bachelier' is not one of"),
         ("x", "BlackScholes,Spread,100,1,100,0.2,", "is on 2 assets"),
         ("x", f"{GOOD},1,2", "more cells than the header"),
@@ -156,6 +157,9 @@ def test_the_command_line(save, tmp_path):
         "=1+1",
         pytest.approx(0.539828, abs=1e-5),
     )
+    hard = save(f"{HEADER}\n{GOOD.replace('European', 'Lookback')}\n")
+    assert run("price", hard, "--max-work", 100).returncode == 1
+    assert run("price", hard, "--max-work", 100, "--atol", 50).returncode == 0
     assert run("price", save(f"{HEADER}\n{GOOD}\nx,y\n")).returncode == 1
     for args in [(tmp_path / "missing.csv",), (path, "-o", "out.txt"), (save("a,b\n"),)]:
         done = run("price", *args)

@@ -301,3 +301,19 @@ def test_refusals():
         fp.greeks(BASE, CALL, "vanna")
     with pytest.raises(ValueError, match="this SDE has no vega"):
         fp.greeks(fp.SDE("dX = dW", initial={"X": 0}), CALL, "vega")
+
+
+def test_a_stencil_whose_own_check_passes_through_zero():
+    model = fp.Heston(
+        spot=100, v0=0.04, kappa=0.5, theta=0.04, vol_of_vol=1, correlation=-0.9, rate=0.02
+    )
+
+    def digital(vol, strike):
+        moved = dataclasses.replace(model, v0=vol**2)
+        low, high = (oracles.heston_call(moved, strike + h, 0.08) for h in (-0.005, 0.005))
+        return (low - high) / 0.01
+
+    for strike in (105.6, 105.7, 105.82):
+        (row,) = rows(model, fp.Digital(strike=strike, maturity=0.08), "vega", rtol=1e-2)
+        truth = (digital(0.2001, strike) - digital(0.1999, strike)) / 0.0002
+        assert_covers(row, truth, 1e-4, key="value")

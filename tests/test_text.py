@@ -92,6 +92,7 @@ def test_ordinary_names_layout_and_comments():
         ("S" * 300_000, "longer than"),
         ("S + 9**9**9**9", "column 8: this is not a finite number"),
         ("1e999", "not a finite number"),
+        ("(S > 1) and (S < 2)", "column 9: write and as a * b"),
         ("2 S", "a product needs"),
         ("2(S)", "a product needs"),
         ("", "invalid syntax"),

@@ -100,6 +100,10 @@ def _run(
         str | None, typer.Option(help="The day of valuation, needed if there are dates.")
     ] = None,
     rtol: Annotated[float, typer.Option(help="The relative tolerance.")] = 1e-3,
+    atol: Annotated[float | None, typer.Option(help="The absolute tolerance.")] = None,
+    max_work: Annotated[
+        float, typer.Option(help="The most paths × steps × states for one group of rows.")
+    ] = 1e10,
     method: Annotated[
         Literal["default", "expansion", "euler", "milstein", "kusuoka", "ninomiya-victoir"],
         typer.Option(help="A named scheme runs on Sobol points, with Romberg."),
@@ -137,6 +141,8 @@ def _run(
     with _cluster(scheduler) as executor:
         options: dict[str, Any] = {
             "rtol": rtol,
+            "atol": atol,
+            "max_work": max_work,
             "seed": seed,
             "threads": threads,
             "executor": executor,

@@ -37,6 +37,7 @@ _Inputs: TypeAlias = tuple[
     float,
 ]
 _Column: TypeAlias = NDArray[np.float64]
+_Stencil: TypeAlias = tuple[Sequence[float], Sequence[float], Sequence[float], float, float]
 _Row: TypeAlias = tuple[float, float | None, float | None, float | None, float, bool]
 
 class NumericalError(ArithmeticError): ...
@@ -51,7 +52,7 @@ def estimate(
     given: Sequence[tuple[Problem, _Inputs]],
     method: object,
     options: tuple[tuple[float, float | None, float], int, int, object, object],
-    stencils: Sequence[tuple[Sequence[float], Sequence[float], float, float]] | None = None,
+    stencils: Sequence[_Stencil] | None = None,
     directions: Sequence[tuple[Sequence[tuple[int, float]], float]] | None = None,
 ) -> tuple[list[_Row], str, int, int, float] | None: ...
 def serve(
@@ -61,7 +62,7 @@ def serve(
     seed: int,
     order: tuple[int, int, int, tuple[int, int], tuple[int, int]],
 ) -> list[list[float]]: ...
-def spread(problem: Problem, inputs: _Inputs) -> tuple[float, float]: ...
+def spread(problem: Problem, inputs: _Inputs) -> list[float]: ...
 def expand(
     groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int
 ) -> list[list[tuple[float, bool]] | Exception]: ...

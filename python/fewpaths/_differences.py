@@ -29,19 +29,18 @@ def scenario(moves: Moves, move: float) -> Scenario:
 
 
 @functools.cache
-def _weights(offsets: tuple[int, ...], order: int) -> tuple[list[float], list[float]]:
-    """The weights of a derivative, and of its gap from the one without the outermost offsets."""
+def _weights(offsets: tuple[int, ...], order: int) -> list[list[float]]:
+    """The weights of a derivative, of its gap from the one without the outermost offsets, and of
+    that one's gap from the next."""
 
     def solve(used: list[int]) -> list[float]:
         powers = np.vander(np.array(used, dtype=float), increasing=True).T
         found = dict(zip(used, np.linalg.solve(powers, np.eye(len(used))[order]), strict=True))
         return [math.factorial(order) * float(found.get(offset, 0)) for offset in offsets]
 
-    weights, rougher = (
-        solve([*offsets]),
-        solve([k for k in offsets if abs(k) < max(map(abs, offsets))]),
-    )
-    return weights, [a - b for a, b in zip(weights, rougher, strict=True)]
+    reach = max(map(abs, offsets))
+    rules = [solve([k for k in offsets if abs(k) <= reach - fewer]) for fewer in range(3)]
+    return [rules[0], *(-np.diff(rules, axis=0)).tolist()]
 
 
 def _scenarios(
@@ -64,12 +63,13 @@ def _scenarios(
     raise ValueError("this parameter cannot move either way, so the price has no derivative by it")
 
 
-def _natural_size(moves: Moves) -> float:
-    """The move that shifts the underlying against the strikes by about its deviation."""
+def _natural_size(moves: Moves) -> tuple[float, float]:
+    """The move that shifts the underlying against the strikes by about its deviation, and how many
+    times narrower than that a skewed law is on its short side."""
     size = moves[0].size
     step = min(1e-4 * size, (moves[0].horizon or math.inf) / 9)
     offsets, (first, second) = _scenarios(moves, step, 1, centred=False)
-    (mean, deviation), (moved, widened) = _core.spread(*first), _core.spread(*second)
+    (mean, deviation, skew), (moved, widened, _) = _core.spread(*first), _core.spread(*second)
     legs = [
         (a, b)
         for old, new in zip(first[1][4], second[1][4], strict=True)
@@ -79,8 +79,10 @@ def _natural_size(moves: Moves) -> float:
         widened - deviation
     )
     if not deviation:
-        return size * 1e-2
-    return min(size, deviation / shift * step * abs(offsets[1] - offsets[0])) if shift else size
+        return size * 1e-2, 1
+    if shift:
+        size = min(size, deviation / shift * step * abs(offsets[1] - offsets[0]))
+    return size, min(max(abs(skew) / 0.12, 1), 4)
 
 
 @np.errstate(all="ignore")
@@ -88,7 +90,7 @@ def _by_expansion(
     moves: Moves, orders: Sequence[int], method: Expansion, options: Options
 ) -> list[Result]:
     """Nine points give the derivative of the formula to about ten digits."""
-    start, size = time.perf_counter(), _natural_size(moves)
+    start, (size, _) = time.perf_counter(), _natural_size(moves)
     step, best = min(size / 25, (moves[0].horizon or math.inf) / 9), None
     for _ in range(_SHORTENINGS):
         offsets, scenarios = _scenarios(moves, step, 4, centred=2 in orders)
@@ -98,7 +100,7 @@ def _by_expansion(
                 raise rows
             prices.append([row[0] for row in rows])
         values, gaps = np.concatenate(
-            [np.array(_weights(offsets, k)) @ prices / step**k for k in orders], axis=1
+            [np.array(_weights(offsets, k)[:2]) @ prices / step**k for k in orders], axis=1
         )
         units = np.concatenate([np.abs(prices).max(axis=0) / size**k for k in orders])
         doubt = np.abs(gaps) / np.maximum(np.abs(values) + units, 1e-300)
@@ -141,9 +143,13 @@ def differences(
     """The derivatives of the given orders, by order and then by row."""
     if isinstance(method, Expansion):
         return _by_expansion(moves, orders, method, options)
-    start, size = time.perf_counter(), _natural_size(moves)
-    step = size * _share(
-        _scenarios(moves, 1e-9 * size, 1, False)[1][0], orders, method, options.tolerance[0]
+    start, (size, narrowing) = time.perf_counter(), _natural_size(moves)
+    step = (
+        size
+        / narrowing
+        * _share(
+            _scenarios(moves, 1e-9 * size, 1, False)[1][0], orders, method, options.tolerance[0]
+        )
     )
     if horizon := moves[0].horizon:
         # Today must stay before the first date, and within the first step of a fixed grid.

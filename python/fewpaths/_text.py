@@ -168,10 +168,12 @@ class Text:
 
         Names and numbers become `x`, so that `lambda` and `σ` are names like any other.
         """
-        pieces, tokens, column = [], {}, 0
+        pieces, tokens, column = list[str](), {}, 0
         for token in _TOKEN.finditer(self.source, start, end):
             if token.lastgroup is None:
                 raise self.error_at(token.start(), f"{token[0]!r} is not allowed here")
+            if token[0] in ("and", "or") and pieces[-1:] in (["x"], [")"]):
+                raise self.error_at(token.start(), "write and as a * b, and or as max(a, b)")
             if token.lastgroup != "space":
                 piece = token[0].replace("^", "**") if token.lastgroup == "operator" else "x"
                 pieces.append(piece)

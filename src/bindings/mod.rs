@@ -29,7 +29,7 @@ type Outcome = (Vec<Row>, String, u64, usize, f64);
 type Options = ((f64, Option<f64>, f64), u64, usize, Option<Py<PyAny>>, Option<Py<PyAny>>);
 
 /// The fields of [`engine::Stencil`], in order.
-type Stencil = (Vec<f64>, Vec<f64>, f64, f64);
+type Stencil = (Vec<f64>, Vec<f64>, Vec<f64>, f64, f64);
 
 type Scenario<'py> = (Bound<'py, Problem>, InputsSpec<'py>);
 
@@ -55,7 +55,13 @@ fn estimate(
     let (given, tolerance) = (scenarios(&given)?, Tolerance { relative, absolute, max_work });
     let method =
         method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
-    let stencil = |(weights, check, floor, unit)| engine::Stencil { weights, check, floor, unit };
+    let stencil = |(weights, check, earlier, floor, unit)| engine::Stencil {
+        weights,
+        check,
+        earlier,
+        floor,
+        unit,
+    };
     let request = match (stencils, directions) {
         (Some(stencils), _) => Request::Differences(stencils.into_iter().map(stencil).collect()),
         (_, Some(directions)) => Request::Pathwise(directions),
@@ -92,9 +98,9 @@ fn serve(
     detached(py, 1, |runner| engine::remote::serve(&problem.0, &inputs, method, order, runner))
 }
 
-/// About the mean and the deviation of a group's underlying.
+/// About the mean, the deviation and the skew of a group's underlying.
 #[pyfunction]
-fn spread(py: Python<'_>, problem: &Problem, inputs: InputsSpec<'_>) -> PyResult<(f64, f64)> {
+fn spread(py: Python<'_>, problem: &Problem, inputs: InputsSpec<'_>) -> PyResult<[f64; 3]> {
     let inputs = inputs.inputs()?;
     detached(py, 1, |runner| formulas::spread(&problem.0, &inputs, runner))
 }

@@ -105,10 +105,10 @@ pub fn prices(
     })
 }
 
-/// About the mean and the deviation of the underlying: by expansion, or else from a few paths.
-pub fn spread(compiled: &Compiled, inputs: &Inputs, runner: &Runner) -> Result<(f64, f64)> {
+/// About the underlying's mean, deviation and skew: by expansion, or else from a few paths.
+pub fn spread(compiled: &Compiled, inputs: &Inputs, runner: &Runner) -> Result<[f64; 3]> {
     if let Ok(law) = law(compiled, inputs, 2, runner) {
-        return Ok((law.forward + law.shift, law.deviation));
+        return Ok([law.forward + law.shift, law.deviation, law.skew]);
     }
     let (inputs, method) = (
         compiled.prepare(inputs)?,
@@ -119,5 +119,5 @@ pub fn spread(compiled: &Compiled, inputs: &Inputs, runner: &Runner) -> Result<(
     let mut tally = level.tally(1);
     level.run(0..256, &mut tally, runner)?;
     let underlying = tally.pooled[inputs.rows.len()];
-    Ok((underlying.mean, underlying.variance().sqrt()))
+    Ok([underlying.mean, underlying.variance().sqrt(), 0.0])
 }

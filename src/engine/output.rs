@@ -9,6 +9,8 @@ pub struct Stencil {
     pub weights: Vec<f64>,
     /// The weights of its gap from a stencil of lower order, which bounds its own error.
     pub check: Vec<f64>,
+    /// The same for that stencil's gap from the next lower.
+    pub earlier: Vec<f64>,
     /// The least share of the result that counts as its error, since that gap may vanish by chance.
     pub floor: f64,
     /// The natural size of the result, over that of the price.
@@ -35,7 +37,13 @@ pub(super) struct Output {
 impl Request {
     /// By stencil or direction, then by row.
     pub(super) fn outputs(&self, rows: usize) -> Vec<Output> {
-        let alone = |unit| Stencil { weights: vec![1.0], check: vec![0.0], floor: 0.0, unit };
+        let alone = |unit| Stencil {
+            weights: vec![1.0],
+            check: vec![0.0],
+            earlier: vec![0.0],
+            floor: 0.0,
+            unit,
+        };
         let kinds: Vec<_> = match self {
             Self::Prices => vec![(None, alone(1.0))],
             Self::Differences(stencils) => {
@@ -55,9 +63,9 @@ impl Request {
     pub(super) fn fits(&self, scenarios: usize, params: usize) -> bool {
         match self {
             Self::Prices => scenarios == 1,
-            Self::Differences(stencils) => {
-                stencils.iter().all(|s| s.weights.len() == scenarios && s.check.len() == scenarios)
-            }
+            Self::Differences(stencils) => stencils
+                .iter()
+                .all(|s| [&s.weights, &s.check, &s.earlier].iter().all(|w| w.len() == scenarios)),
             Self::Pathwise(directions) => {
                 scenarios == 1 && directions.iter().flat_map(|d| &d.0).all(|part| part.0 < params)
             }

@@ -104,14 +104,20 @@ impl Ladder<'_> {
         } else {
             self.top().0[0].tally.pooled[output.row].mean
         };
+        let scale =
+            stencil.unit * if risks[last].scale > 0.0 { risks[last].scale } else { risks[0].scale };
+        let gap = |weights| noisy(&self.combine(&columns, weights, 0).0);
+        let (mut truncation, earlier) = (gap(&stencil.check), gap(&stencil.earlier).size(-1.0));
+        // A gap may be small only because it is changing sign, so the one before foretells it too.
+        let ratio = 6.0 * earlier / price.value.abs().max(0.1 * scale);
+        truncation.value = truncation.value.abs().max(earlier * ratio.min(1.0));
         Reading {
             price,
             foretold: noisy(&self.combine(&columns, &stencil.weights, 1).0).noise / 2.0,
             changes,
             unseen: risks.iter().enumerate().map(unseen).collect(),
-            truncation: noisy(&self.combine(&columns, &stencil.check, 0).0),
-            scale: stencil.unit
-                * if risks[last].scale > 0.0 { risks[last].scale } else { risks[0].scale },
+            truncation,
+            scale,
             rounding: gain
                 * risks[last].rounding(
                     &self.jobs[0].inputs.rows[output.row],

@@ -297,8 +297,8 @@ impl Equations {
         if !sde.maxima.is_empty() || graph.reachable(&observed).iter().any(switches) {
             return refuse(
                 "the expansion does not apply: it needs calls, puts or digitals on one smooth \
-                 underlying, and this one has a maximum, a minimum or a jump inside; simulate it \
-                 without a control",
+                 underlying, and this one has a maximum, a minimum or a jump inside; leave out \
+                 the expansion, or the control that is made from it",
             );
         }
         let p = deriver.adjoints().first().cloned().unwrap_or_default();

@@ -144,7 +144,8 @@ impl Expanded<'_> {
         if self.law.deviation == 0.0 && self.is_random() {
             return refuse(
                 "the expansion does not apply: the underlying has no noise of first order, so \
-                 there is no Gaussian term to expand around; simulate it without a control",
+                 there is no Gaussian term to expand around; leave out the expansion, or the \
+                 control that is made from it",
             );
         }
         Ok(self)

@@ -156,9 +156,9 @@ pub fn add_scaled(y: &mut [f64], a: f64, x: &[f64]) {
 pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     let mut sums = [f64x8::splat(simd, 0.0); 2];
     for (a, b) in a.as_chunks::<CHUNK>().0.iter().zip(b.as_chunks::<CHUNK>().0) {
-        for half in 0..2 {
+        for (half, sum) in sums.iter_mut().enumerate() {
             let a = f64x8::load_array_ref(simd, &a.as_chunks().0[half]);
-            sums[half] = a.mul_add(f64x8::load_array_ref(simd, &b.as_chunks().0[half]), sums[half]);
+            *sum = a.mul_add(f64x8::load_array_ref(simd, &b.as_chunks().0[half]), *sum);
         }
     }
     (sums[0] + sums[1]).reduce_sum()

@@ -54,6 +54,8 @@ def objection(column: str) -> str | None:
         return "only European exercise is priced; leave it blank"
     if column.startswith(("model.", "contract.")):
         return "there is no such argument"
+    if _ALIASES.get(column) == "quantity":
+        return "this column is not read; if it means quantity, write that as a signed number"
     close = difflib.get_close_matches(column, [*ARGUMENTS, "quantity"], 1, 0.8)
     meant = _ALIASES.get(column) or next(iter(close), None)
     return (

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .. import _check, _core, _results
 from .._methods import Expansion
 from .arguments import MODELS
-from .rows import RowReader, Trade, read_rows
+from .rows import RowReader, Trade, is_share, read_rows
 from .tables import Table, is_blank
 
 Rows: TypeAlias = NDArray[np.intp]
@@ -120,6 +120,8 @@ def find(table: Table, reader: RowReader, wanted: NDArray[np.bool_]) -> list[Bat
         return []
 
     def number(name: str, cell: object) -> object:
+        if is_share(name, cell):
+            return cell
         return None if is_blank(cell) else reader.reader.argument(None, name, cell)
 
     names = {at: name for at, _, name in reader.given if name in _FREE}

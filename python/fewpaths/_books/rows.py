@@ -91,6 +91,8 @@ class RowReader:
                         if roles
                         else "this row's model and contract do not take it; leave it blank"
                     )
+                if is_share(name, cell) and _has_spot(kinds["model"]):
+                    raise ValueError(f"{cell} may be a share of the spot; write the level itself")
                 read = self._argument if isinstance(cell, str | float) else self.reader.argument
                 given[roles[0]][name] = read(kinds[roles[0]], name, cell)
         except (ValueError, TypeError, OverflowError) as error:
@@ -100,6 +102,15 @@ class RowReader:
             self._model(model, tuple(given["model"].items())) if isinstance(model, type) else model
         )
         return Trade(model, arguments.build(kinds["contract"], given["contract"]))
+
+
+def is_share(name: str, cell: object) -> bool:
+    """Whether a level is written as a percentage."""
+    return name in ("strike", "barrier", "lower", "upper") and str(cell).endswith("%")
+
+
+def _has_spot(model: Any) -> bool:
+    return "spot" in model.__dataclass_fields__
 
 
 def is_argument(column: str) -> bool:
