@@ -39,7 +39,7 @@ pub fn cev() -> f64 {
             for ((price, sum), z) in vectors(prices).zip(vectors(sums)).zip(noise.as_chunks().0) {
                 let (s, z) = (f64x8::load_array_ref(simd, price), f64x8::load_array_ref(simd, z));
                 *sum = s.mul_add(H, *sum).to_array();
-                let shock = math::pow(s, f64x8::splat(simd, 0.6)) * z;
+                let shock = math::pow(s, math::long_ln(s), f64x8::splat(simd, 0.6)) * z;
                 *price = shock.mul_add(scale, s * (1.0 + 0.05 * H)).max(0.0).to_array();
             }
         })
