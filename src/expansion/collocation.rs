@@ -161,28 +161,28 @@ impl<'a> Solver<'a> {
             let (unknowns, slopes) = self.frame.split_at_mut(stage.results);
             let unknowns = &mut unknowns[stage.first..][..stage.count];
             let verdict = crate::vectorize!(Level::best(), simd => {
-                            let (mut settled, mut resolved) = (true, true);
-                            for iterated in [true, false] {
-                                for i in (0..stage.count).filter(|&i| stage.feeds[i] == iterated) {
-                                    let (change, size) =
-                                        integrate(simd, matrix, (start[i], width), &slopes[i], &mut unknowns[i]);
-                                    if !size.is_finite() {
-                                        return Some(Verdict::NotFinite(i));
-                                    }
-                                    let scale = (size / CHUNK as f64).max(scales[i]);
-                                    let still = !iterated || change <= 1e-11 * scale;
-                                    settled &= still;
-                                    // The others may be nothing but rounding, and follow these.
-                                    if i < stage.judged && resolved {
-                                        resolved = still && chebyshev::tail(&slopes[i]) * width <= 1e-9 * scale;
-                                    }
-                                }
-                                if !settled && round < MAX_ITERATIONS {
-                                    return None;
-                                }
-                            }
-            Some(if resolved { Verdict::Resolved } else { Verdict::Unresolved })
-                        });
+                let (mut settled, mut resolved) = (true, true);
+                for iterated in [true, false] {
+                    for i in (0..stage.count).filter(|&i| stage.feeds[i] == iterated) {
+                        let (change, size) =
+                            integrate(simd, matrix, (start[i], width), &slopes[i], &mut unknowns[i]);
+                        if !size.is_finite() {
+                            return Some(Verdict::NotFinite(i));
+                        }
+                        let scale = (size / CHUNK as f64).max(scales[i]);
+                        let still = !iterated || change <= 1e-11 * scale;
+                        settled &= still;
+                        // The others may be nothing but rounding, and follow these.
+                        if i < stage.judged && resolved {
+                            resolved = still && chebyshev::tail(&slopes[i]) * width <= 1e-9 * scale;
+                        }
+                    }
+                    if !settled && round < MAX_ITERATIONS {
+                        return None;
+                    }
+                }
+                Some(if resolved { Verdict::Resolved } else { Verdict::Unresolved })
+            });
             if let Some(verdict) = verdict {
                 return verdict;
             }
