@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := Cargo.toml Cargo.lock pyproject.toml $(shell find src -name '*.rs')
 export PYO3_PYTHON := $(abspath $(BIN)/python)
 
-.PHONY: demo test lint format bench validate wheel install-check fuzz
+.PHONY: demo test lint format bench validate wheel install-check fuzz notices
 
 demo: .venv/built
 	$(BIN)/python examples/demo.py
@@ -37,6 +37,9 @@ bench: .venv/built .venv/bench
 # For other problems: make validate SEED=1
 validate: .venv/built
 	$(BIN)/python benches/validate.py --seed $(or $(SEED),0)
+
+notices:
+	$(PYTHON) scripts/notices.py > NOTICES
 
 wheel: .venv/dev
 	rm -rf dist

@@ -13,20 +13,15 @@ from suite import PROBLEMS
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
 import families
 
-# These strike far out on purpose, where the bound is mostly its margins and work is slow.
-ONLY_COVERAGE = ("geometric_average", "heston_far_out", "heston_far_out_unconditioned")
-
 
 def judge(name, cases, rtol, seed, max_work):
     score = families.score(cases, rtol, seed, max_work=max_work)
     print(f"{name}, rtol {rtol:g}: {len(cases)} runs in {score.seconds:.1f} s")
     report.at_least("share of runs within error", score.covered, 0.98)
     report.at_most("largest distance over error", score.worst, 3)
-    if name in ONLY_COVERAGE:
-        report.note("median of error over distance", score.width)
-    elif not math.isnan(score.width):
+    if not math.isnan(score.width):
         report.at_most("median of error over distance", score.width, 10)
-    if rtol == 1e-3 and name not in ONLY_COVERAGE:
+    if rtol == 1e-3:
         report.at_least("share that converged", score.converged, 0.95)
     else:
         report.note("share that converged", score.converged)

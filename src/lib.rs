@@ -4,6 +4,8 @@
 
 pub mod error;
 
+pub mod memory;
+
 mod once;
 
 pub mod simd;

@@ -1,5 +1,10 @@
 """Shorthand shared by the tests."""
 
+import contextlib
+import os
+import signal
+import threading
+
 import fewpaths as fp
 
 GAUSSIAN_SCHEMES = [fp.Euler(), fp.Milstein(), fp.Kusuoka(noise="gaussian"), fp.NinomiyaVictoir()]
@@ -10,6 +15,19 @@ def one(*args, **options):
     """The only row of a price, as a dict."""
     (row,) = fp.price(*args, **options).to_dicts()
     return row
+
+
+@contextlib.contextmanager
+def interrupt_after(seconds):
+    """Presses Ctrl-C. A background job inherits the signal ignored, so its handler is set."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    timer = threading.Timer(seconds, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, before)
 
 
 def assert_near(row, truth, most_noise, key="price"):

@@ -89,3 +89,60 @@ def hull_white_bond_option(discount, sigma, decay, maturity, times, cashflows, s
     side = 1 if kind == "call" else -1
     paid = values @ ndtr(side * (deviations - root)) - strike * ndtr(-side * root)
     return discount(maturity) * side * paid
+
+
+def slope(function, step):
+    """The derivative at 0, to fourth order."""
+    near, far = (function(k * step) - function(-k * step) for k in (1, 2))
+    return (8 * near - far) / (12 * step)
+
+
+def barrier(model, contract):
+    """Discounted and continuous, under Black-Scholes: by reflection, and by integrating the density
+    of the time of the hit. The spot must be on the live side."""
+    spot, vol, rate, life = model.spot, model.vol, model.rate, contract.maturity
+    side, up = 1 if contract.kind == "call" else -1, 1 if contract.knock.startswith("up") else -1
+    deviation = vol * np.sqrt(life)
+    drift = (rate - model.dividend_yield) * life / deviation - deviation / 2
+    edge = np.log(contract.barrier / spot) / deviation
+
+    def paid(z):
+        return max(side * (spot * np.exp(deviation * (z + drift)) - contract.strike), 0)
+
+    def alive(z):
+        return -np.expm1(-2 * edge * (edge - z - drift)) if up * (edge - z - drift) > 0 else 0
+
+    kinks = edge - drift, np.log(contract.strike / spot) / deviation - drift
+    discount = np.exp(-rate * life)
+    if contract.knock.endswith("in"):
+        return discount * gaussian_mean(
+            lambda z: paid(z) + alive(z) * (contract.rebate - paid(z)), kinks
+        )
+
+    # The hit is at the share (edge / x)² of the life.
+    def hit(x):
+        share = (edge / x) ** 2
+        exponent = -x * x / 2 + edge * drift - (drift**2 / 2 + rate * life) * share
+        return np.sqrt(2 / np.pi) * np.exp(exponent)
+
+    near = [abs(edge) * k for k in (3, 30)]
+    touch = integrate.quad(hit, abs(edge), abs(edge) + 40, points=[x for x in near if x < 40])[0]
+    return discount * gaussian_mean(lambda z: alive(z) * paid(z), kinks) + contract.rebate * touch
+
+
+def lookback(model, contract):
+    """Discounted and continuous, under Black-Scholes, from the law of the extreme."""
+    spot, life, strike = model.spot, contract.maturity, contract.strike
+    up = 1 if (contract.kind == "call") == bool(strike) else -1
+    deviation, growth = model.vol * np.sqrt(life), (model.rate - model.dividend_yield) * life
+    drift, past = growth - deviation**2 / 2, contract.past_extreme or spot
+
+    def passes(x):
+        mirrored = np.exp(2 * drift * x / deviation**2) * ndtr(up * (-drift - x) / deviation)
+        return spot * np.exp(x) * (ndtr(up * (drift - x) / deviation) + mirrored)
+
+    level = up * max(up * past, up * (strike or past))
+    start = np.log(level / spot)
+    beyond = abs(integrate.quad(passes, start, start + up * 12 * deviation, epsabs=1e-12)[0])
+    sure = up * (level - (strike or spot * np.exp(growth)))
+    return np.exp(-model.rate * life) * (beyond + sure)

@@ -7,11 +7,20 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import distributed
 import pytest
 
 import fewpaths as fp
+from fewpaths import _remote
+from helpers import interrupt_after
 from reference import BASE, CALL
 
+SETTINGS = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "worker_dashboard_address": "127.0.0.1:0",
+    "threads_per_worker": 1,
+}
 LARGE = fp.MonteCarlo(steps=100, paths=3_000_000)
 ASIANS = [fp.Asian(strike=100, maturity=1 + i / 10) for i in range(9)]
 
@@ -47,16 +56,8 @@ def test_the_controller_sends_ranges_and_errors_come_back():
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster_that_loses_a_worker_mid_job():
-    import distributed
-
-    settings = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-        "threads_per_worker": 1,
-    }
     with (
-        distributed.LocalCluster(n_workers=2, **settings) as cluster,
+        small_cluster(2) as cluster,
         distributed.Client(cluster) as client,
     ):
         victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
@@ -80,3 +81,35 @@ def test_progress_shows_only_when_wanted(capfd, monkeypatch):
     assert capfd.readouterr() == ("", "")
     fp.price(BASE, ASIANS, progress=True)
     assert "9/9" in capfd.readouterr().err
+
+
+def small_cluster(workers):
+    return distributed.LocalCluster(n_workers=workers, **SETTINGS)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_each_call_on_dask_stands_alone():
+    with small_cluster(1) as cluster, distributed.Client(cluster) as client:
+        endless = fp.MonteCarlo(steps=10, paths=10**11)
+        for _ in range(2):
+            with interrupt_after(1), pytest.raises(KeyboardInterrupt):
+                fp.price(BASE, ASIANS, endless, executor=client)
+        with ThreadPoolExecutor(2) as pool:
+            twins = [pool.submit(numbers, BASE, ASIANS, executor=client) for _ in range(2)]
+        assert [twin.result() for twin in twins] == [numbers(BASE, ASIANS)] * 2
+
+        client.run(exec, "import fewpaths; fewpaths.__version__ = '0.0.1'", {})
+        with pytest.raises(ValueError, match=r"Dask worker .* has fewpaths 0\.0\.1"):
+            fp.price(BASE, CALL, executor=client)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_dask_client_with_no_workers(monkeypatch):
+    monkeypatch.setattr(_remote, "_PATIENCE", 0.2)
+    with (
+        small_cluster(0) as cluster,
+        distributed.Client(cluster) as client,
+        pytest.warns(RuntimeWarning, match="no workers"),
+        pytest.raises(ValueError, match="no workers; start some"),
+    ):
+        fp.price(BASE, ASIANS, executor=client)

@@ -10,13 +10,18 @@ import oracles
 from helpers import assert_covers, one
 from reference import BASE, BASE_PRICE, CALL, LEVY_AREA, LEVY_CALL, LEVY_PRICE
 
+# The bound is tuned with `make validate` on seeds below 100. This one is for checking alone.
+UNTUNED_SEED = 7919
+
 
 @pytest.mark.filterwarnings("ignore:row 0 did not reach")
 def test_the_bound_holds_on_a_seeded_sample():
-    groups = [families.draw(family, 0, 40) for family in families.FAMILIES]
+    groups = [families.draw(family, UNTUNED_SEED, 40) for family in families.FAMILIES]
     groups.append(families.reference_cases())
     scores = [
-        families.score(cases, rtol, 0, max_work=3e7) for cases in groups for rtol in (1e-2, 1e-3)
+        families.score(cases, rtol, UNTUNED_SEED, max_work=3e7)
+        for cases in groups
+        for rtol in (1e-2, 1e-3)
     ]
     sizes = [len(cases) for cases in groups for _ in range(2)]
     assert sum(s.covered * size for s, size in zip(scores, sizes, strict=True)) >= 0.98 * sum(sizes)

@@ -31,7 +31,31 @@ def stray_cell():
         fp.Book.read(path)
 
 
+MANY = fp.BlackScholes(spot=[100] * 300, vol=0.2, correlation=0.3)
+BASKET = fp.Basket(weights=[1 / 300] * 300, strike=100, maturity=1)
 PAST = {
+    "GB, and the limit is 4 GB; use fewer steps": lambda: fp.price(
+        MANY,
+        BASKET,
+        fp.MonteCarlo(scheme=fp.Kusuoka(degree=3), sampler=fp.TBBA(), steps=10**6, paths=8),
+    ),
+    "the tables of all steps": lambda: fp.price(
+        MANY, BASKET, fp.MonteCarlo(steps=10**6, paths=8, control="hybrid")
+    ),
+    "the means of all replicates": lambda: fp.price(
+        BASE, [CALL] * 20_000, fp.MonteCarlo(sampler=fp.Sobol(scrambles=4096))
+    ),
+    "the expansion at all dates": lambda: fp.price(
+        sde(300, lambda i: f"X{i}*dW"),
+        fp.Asian(strike=1, maturity=1, fixings=10**6),
+        fp.Expansion(),
+    ),
+    "past this process's limit of memory": lambda: fp.simulate(
+        sde(50, lambda i: "dW"), [1], paths=9 * 10**6
+    ),
+    "the fixings of all observations": lambda: fp.Payoff(
+        "+".join(f"average(S**{i})" for i in range(20)), maturity=1, fixings=10**6
+    ),
     "clear the stray cells": stray_cell,
     "assets number 2,001": lambda: fp.BlackScholes(spot=[1] * 2001, vol=0.2, correlation=0.1),
     "values of spot number": lambda: fp.BlackScholes(spot=range(1, 10**12), vol=0.2),

@@ -37,6 +37,9 @@ class Claim(NamedTuple):
     # What the user thinks of as the underlying is `scale * underlying + offset`.
     scale: float = 1.0
     offset: float = 0.0
+    # For each continuous maximum, the place among the underlying's values of its past, if it has
+    # one. Greeks hold that at today's value.
+    pasts: tuple[int | None, ...] = ()
 
 
 Inputs: TypeAlias = tuple[
@@ -62,10 +65,8 @@ class Posed(NamedTuple):
     today: float = 0.0
 
     def key(self) -> Hashable:
-        """Equal for contracts that can share their paths."""
-        given = self.model.correlation
-        matrix = id(given) if given is None or given.size > 4 else given.tobytes()
-        return self.model.part, matrix, self.claim.underlying, self.maturity, self.bias
+        """Equal for contracts that can share their paths, if their correlations are equal too."""
+        return self.model.part, self.claim.underlying, self.maturity, self.bias
 
     def problem(self) -> _core.Problem:
         model, underlying = self.model, self.claim.underlying
@@ -121,6 +122,10 @@ class Model(ABC):
         """For a Greek that is to a parallel shift of curves."""
         return []
 
+    def _as_meant(self, contract: "Contract") -> "Model":
+        """The model on which `contract` is priced, where this one leaves that open."""
+        return self
+
     def _growth(self, time: float) -> float:
         """One over any part of the discount up to `time` that the equations hold as a number."""
         return 1.0
@@ -132,6 +137,8 @@ class Model(ABC):
 
 class Contract(ABC):
     maturity: float
+    # Whether it is on the model's assets, and does not name its states.
+    _is_on_assets: ClassVar[bool] = True
 
     @abstractmethod
     def _claim(self, model: Dynamics) -> Claim: ...

@@ -2,11 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
-from . import _check, _system
-from ._base import Contract, Handle, Model, Posed
+from . import _check, _core, _system
+from ._base import Contract, Handle, Inputs, Model, Posed
 
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 
@@ -21,6 +21,15 @@ class Bump(NamedTuple):
     speeds: list[tuple[int, float]] | None = None
     # How much earlier than this the move must stay, if it is one of time.
     horizon: float | None = None
+
+
+# The same move of each row of a group.
+Moves: TypeAlias = Sequence[Bump]
+Scenario: TypeAlias = tuple[_core.Problem, Inputs]
+
+
+class NoSuchGreek(ValueError):
+    """This model and contract have nothing for the Greek to move."""
 
 
 def _by_handle(base: Posed, handle: Handle) -> Bump:
@@ -79,7 +88,7 @@ def _by_name(model: Model, contract: Contract, base: Posed, name: str) -> Iterat
             for n in (*vars(o), *getattr(o, "initial", ()), *getattr(o, "params", ()))
         ]
         known = sorted({f"d_{n}" for n in names if any(_field(o, n) is not None for o in owners)})
-        raise ValueError(
+        raise NoSuchGreek(
             f"there is no parameter {name!r} to differentiate by; there are {', '.join(known[:30])}"
         )
     entries = list(enumerate(value)) if isinstance(value, tuple) else [(None, value)]
@@ -96,7 +105,7 @@ def _by_name(model: Model, contract: Contract, base: Posed, name: str) -> Iterat
 
 def _theta(model: Model, base: Posed) -> Bump:
     if not base.maturity:
-        raise ValueError(
+        raise NoSuchGreek(
             "theta needs a maturity above 0: a contract that expires today has no tomorrow"
         )
     part, dates = base.model.part, [d for dates in base.claim.underlying.schedules for d in dates]
@@ -118,8 +127,7 @@ def _theta(model: Model, base: Posed) -> Bump:
     return Bump(None, base.maturity / 2, pose, horizon=horizon)
 
 
-def bumps(model: Model, contract: Contract, base: Posed, greek: str) -> list[Bump]:
-    """One for each asset that the Greek has. Gamma has those of delta."""
+def _bumps(model: Model, contract: Contract, base: Posed, greek: str) -> list[Bump]:
     if greek == "theta":
         return [_theta(model, base)]
     if greek.startswith("d_"):
@@ -127,13 +135,41 @@ def bumps(model: Model, contract: Contract, base: Posed, greek: str) -> list[Bum
     if moves := model._curve_moves(greek, contract):
         return [Bump(*move) for move in moves]
     if not (handles := model._handles().get(greek)):
-        raise ValueError(
+        raise NoSuchGreek(
             f"this {type(model).__name__} has no {greek}; ask for d_<name> of a parameter"
         )
     return [_by_handle(base, handle) for handle in handles]
 
 
-def quietly(pose: Callable[[float], Posed], move: float) -> Posed:
-    """A moved value is not the user's, so it gets no warning."""
+def _with_pasts(posed: Posed, maxima: Sequence[float]) -> Posed:
+    underlying = posed.claim.underlying
+    values = list(underlying.values)
+    for at, maximum in zip(posed.claim.pasts, maxima, strict=True):
+        if at is not None and values[at] == _system.NO_MAXIMUM:
+            values[at] = maximum
+    underlying = underlying._replace(values=tuple(values))
+    return posed._replace(claim=posed.claim._replace(underlying=underlying))
+
+
+def held(posed: Posed, today: Posed) -> Posed:
+    """`posed` with the extremes so far that `today` has: a spot that moves has still been there."""
+    if all(at is None for at in posed.claim.pasts):
+        return posed
+    return _with_pasts(posed, _core.today(today.problem(), today.inputs([]), 0)["maxima"])
+
+
+def bumps(model: Model, contract: Contract, base: Posed, greek: str) -> list[Bump]:
+    """One for each asset that the Greek has. Gamma has those of delta."""
+
+    def holding(bump: Bump) -> Bump:
+        return bump._replace(pose=lambda move: held(bump.pose(move), base))
+
+    found = _bumps(model, contract, base, greek)
+    return list(map(holding, found)) if base.claim.pasts else found
+
+
+def scenario(moves: Moves, move: float) -> Scenario:
+    # A moved value is not the user's, so it gets no warning.
     with _check.muted():
-        return pose(move)
+        posed = [bump.pose(move) for bump in moves]
+    return posed[0].problem(), posed[0].inputs([row.claim.legs for row in posed])

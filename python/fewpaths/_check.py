@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import datetime
 import itertools
 import math
 import numbers
@@ -62,7 +63,13 @@ def store(instance: object, **fields: object) -> None:
 def number(name: str, value: object) -> float:
     if type(value) not in (float, int):
         if isinstance(value, np.ndarray) and value.ndim == 0:
-            value = value.item()
+            value = value[()]
+        # NumPy counts a span as an integer, whatever its unit.
+        if isinstance(value, np.timedelta64 | np.datetime64 | datetime.timedelta | datetime.date):
+            raise TypeError(
+                f"{name} must be a number, got {show(value)}; times are in years from today, so "
+                "pass days / 365 or months / 12"
+            )
         if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
             raise TypeError(f"{name} must be a number, got {show(value)}")
     try:
@@ -108,7 +115,7 @@ def volatility(name: str, value: object) -> float:
 
 def integer(name: str, value: object, low: int, high: int) -> int:
     """Accepts whole floats too, since counts are often written as 1e6."""
-    exact = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    exact = isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64)
     result = int(value) if exact else number(name, value)  # type: ignore[call-overload]
     if result != int(result) or not low <= result <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high:,}, got {show(value)}")
@@ -163,7 +170,8 @@ def sequence(name: str, values: Any, check: Check = number, least: int = 1) -> t
     if len(values) < least:
         raise ValueError(f"{name} needs at least {least} value(s), got {len(values)}")
     limit(f"the values of {name}", len(values), _core.MAX_STEPS, "pass fewer")
-    items = values.tolist() if isinstance(values, np.ndarray) else values
+    plain = isinstance(values, np.ndarray) and values.dtype.kind not in "mM"
+    items = values.tolist() if plain else values
     return tuple([check(f"{name}[{i}]", item) for i, item in enumerate(items)])
 
 

@@ -58,11 +58,10 @@ def compare(
             start = time.perf_counter()
             frames.append(price(model, contract, method, seed=seed))
             seconds.append(time.perf_counter() - start)
-        runs = pl.concat(frames[1:])
-        errors = np.abs(runs["price"].to_numpy() - truth)
-        work = runs.select(pl.col("paths", "steps").quantile(0.5, "lower").cast(pl.Int64)).row(0)
+        # Polars' own sums would hang in a forked child.
+        prices, *counts = ([run[c][0] for run in frames[1:]] for c in ("price", "paths", "steps"))
+        errors = np.abs(np.array(prices) - truth)
+        work = [None if None in count else sorted(count)[(repeats - 1) // 2] for count in counts]
         rmse = np.sqrt(np.mean(errors**2))
-        records.append(
-            (name, runs["price"].mean(), rmse, errors.max(), *work, np.median(seconds[1:]))
-        )
+        records.append((name, np.mean(prices), rmse, errors.max(), *work, np.median(seconds[1:])))
     return pl.DataFrame(records, schema=_SCHEMA, orient="row")

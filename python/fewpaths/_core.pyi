@@ -1,5 +1,5 @@
-from collections.abc import Sequence
-from typing import Self, TypeAlias, final
+from collections.abc import Callable, Sequence
+from typing import Self, TypeAlias, TypedDict, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +15,13 @@ __all__ = [
     "estimate",
     "expand",
     "expand_columns",
+    "holds_too_much",
     "serve",
     "simd_level",
     "simulate",
     "sobol_points",
     "spread",
+    "today",
 ]
 
 __version__: str
@@ -40,6 +42,12 @@ _Column: TypeAlias = NDArray[np.float64]
 _Stencil: TypeAlias = tuple[Sequence[float], Sequence[float], Sequence[float], float, float]
 _Row: TypeAlias = tuple[float, float | None, float | None, float | None, float, bool]
 
+class _Today(TypedDict):
+    limits: list[bool]
+    kinks: list[bool]
+    underlying: float
+    maxima: list[float]
+
 class NumericalError(ArithmeticError): ...
 
 @final
@@ -54,15 +62,18 @@ def estimate(
     options: tuple[tuple[float, float | None, float], int, int, object, object],
     stencils: Sequence[_Stencil] | None = None,
     directions: Sequence[tuple[Sequence[tuple[int, float]], float]] | None = None,
-) -> tuple[list[_Row], str, int, int, float] | None: ...
+) -> tuple[list[_Row], str, int, int] | None: ...
 def serve(
     problem: Problem,
     inputs: _Inputs,
     method: object,
     seed: int,
     order: tuple[int, int, int, tuple[int, int], tuple[int, int]],
+    poll: Callable[[], None] | None,
 ) -> list[list[float]]: ...
 def spread(problem: Problem, inputs: _Inputs) -> list[float]: ...
+def today(problem: Problem, inputs: _Inputs, until: float) -> _Today: ...
+def holds_too_much() -> bool: ...
 def expand(
     groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int
 ) -> list[list[tuple[float, bool]] | Exception]: ...

@@ -20,11 +20,8 @@ def coefficient(name: str, value: object) -> float:
 
 
 def _entries(value: Any, size: int, what: str) -> Matrix:
-    rows = (
-        value.to_numpy()
-        if hasattr(value, "to_numpy") and not isinstance(value, pl.Series)
-        else value
-    )
+    # Polars would use its threads to make an array, which hangs in a forked child.
+    rows = value.rows() if isinstance(value, pl.DataFrame) else value
     try:
         matrix = np.array(rows, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):

@@ -1,6 +1,5 @@
 """Term structures."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _check
+from . import _cache, _check
 from ._check import Numbers
 
 MAX_TIMES = 5000
@@ -41,7 +40,7 @@ class Curve:
     def __post_init__(self) -> None:
         _check.store(self, **check_knots(self.times, "zero_rates", self.zero_rates, _check.rate))
 
-    @functools.cached_property
+    @_cache.cached_property
     def _pieces(self) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
         """The start of each piece, the integral of the forward rate up to it, and its rate."""
         times = np.array([0, *self.times])

@@ -4,28 +4,20 @@ import functools
 import math
 import time
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
 from . import _core, _results
-from ._base import Inputs, Kind
-from ._bumps import Bump, quietly
+from ._base import Kind
+from ._bumps import Moves, Scenario, scenario
+from ._edges import Room
 from ._methods import Expansion, MonteCarlo
 from ._options import Options
 from ._results import Result
 
-# The same move of each row of a group.
-Moves: TypeAlias = Sequence[Bump]
-Scenario: TypeAlias = tuple[_core.Problem, Inputs]
 _SHORTENINGS = 6
 _OUT_OF_RANGE = "a Greek leaves the range of floating-point numbers; rescale the model's units"
 KINKED = "has no such derivative here, or one too sharp to find: the price has a kink or a jump"
-
-
-def scenario(moves: Moves, move: float) -> Scenario:
-    posed = [quietly(bump.pose, move) if bump.speeds is None else bump.pose(move) for bump in moves]
-    return posed[0].problem(), posed[0].inputs([row.claim.legs for row in posed])
 
 
 @functools.cache
@@ -43,46 +35,67 @@ def _weights(offsets: tuple[int, ...], order: int) -> list[list[float]]:
     return [rules[0], *(-np.diff(rules, axis=0)).tolist()]
 
 
-def _scenarios(
-    moves: Moves, step: float, reach: int, centred: bool
-) -> tuple[tuple[int, ...], list[Scenario]]:
-    """On both sides if the domain allows it, and otherwise on one."""
-    if not 1e-140 < step < 1e140:
-        raise _core.NumericalError(_OUT_OF_RANGE)
+def _stencil(
+    moves: Moves, room: Room, step: float, reach: int, centred: bool
+) -> tuple[float, tuple[int, ...], list[Scenario]]:
+    """The step, the offsets and their scenarios: on both sides if the price is smooth there, and
+    otherwise on one. The step is shortened if neither side has room for it."""
     both = tuple(k for k in range(-reach, reach + 1) if k or centred)
-    # At the edge of a domain the problem may change shape, so only time starts from 0.
-    first = 0 if moves[0].horizon else 1
-    for offsets in (
-        both,
-        *(tuple(sign * (k + first) for k in range(len(both))) for sign in (1, -1)),
-    ):
-        try:
-            return offsets, [scenario(moves, k * step) for k in offsets]
-        except ValueError:
+    shortest = step * math.sqrt(room.first_date)
+    while 1e-140 < step < 1e140:
+        if step > shortest and room.meets_a_date(-reach * step, reach * step):
+            step = max(step / 2, shortest)
             continue
-    raise ValueError("this parameter cannot move either way, so the price has no derivative by it")
+        if room.reaches(-reach * step) and room.reaches(reach * step):
+            return step, both, [scenario(moves, k * step) for k in both]
+        for sign in (1, -1):
+            if room.reaches(sign * step * len(both)):
+                # Without noise the problem is of another kind, so then 0 itself is left out.
+                first = 0 if moves[0].horizon or _core.spread(*scenario(moves, 0))[1] else 1
+                offsets = tuple(sign * (k + first) for k in range(len(both)))
+                return step, offsets, [scenario(moves, k * step) for k in offsets]
+        if step < 1e-10 * moves[0].size:
+            raise ValueError(
+                "this parameter cannot move either way, so the price has no derivative by it"
+            )
+        step /= 3
+    raise _core.NumericalError(_OUT_OF_RANGE)
 
 
-def _natural_size(moves: Moves) -> tuple[float, float]:
-    """The move that shifts the underlying against the strikes by about its deviation, and how many
-    times narrower than that a skewed law is on its short side."""
-    size = moves[0].size
-    step = min(1e-4 * size, (moves[0].horizon or math.inf) / 9)
-    offsets, (first, second) = _scenarios(moves, step, 1, centred=False)
+def _size_between(moves: Moves, low: float, high: float) -> tuple[float, float, float]:
+    """The move that shifts the underlying against the strikes by about its deviation, with that
+    deviation and the skew."""
+    first, second = scenario(moves, low), scenario(moves, high)
     (mean, deviation, skew), (moved, widened, _) = _core.spread(*first), _core.spread(*second)
     legs = [
         (a, b)
         for old, new in zip(first[1][4], second[1][4], strict=True)
         for a, b in zip(old, new, strict=False)
     ]
-    shift = max((abs(moved - mean - (b[1] - a[1])) for a, b in legs), default=0) + abs(
-        widened - deviation
+    shift = max((abs(moved - mean - (b[1] - a[1])) for a, b in legs), default=0)
+    shift += abs(widened - deviation)
+    size = deviation / shift * abs(high - low) if shift else math.inf
+    return min(moves[0].size, size), deviation, skew
+
+
+def _natural_size(moves: Moves) -> tuple[float, float, Room]:
+    """A move that changes the price a good deal, how many times narrower than that a skewed law is
+    on its short side, and the room for moves."""
+    whole, room = moves[0].size, Room(moves, certain=False)
+    step, offsets, _ = _stencil(
+        moves, room, min(1e-4 * whole, (moves[0].horizon or math.inf) / 9), 1, centred=False
     )
+    size, deviation, skew = _size_between(moves, *(k * step for k in offsets))
+    reaches = [sign for sign in (1, -1) if room.reaches(sign * whole / 10)]
+    if len(reaches) == 1 and not moves[0].horizon and scenario(moves, 0)[0].jumps:
+        # A payoff hardly varies right by a barrier, so it is measured a little way off too.
+        off = reaches[0] * whole / 10
+        far, spread, _ = _size_between(moves, 0.9 * off, off)
+        if spread > 2 * deviation:
+            size, deviation = max(size, far), spread
     if not deviation:
-        return size * 1e-2, 1
-    if shift:
-        size = min(size, deviation / shift * step * abs(offsets[1] - offsets[0]))
-    return size, min(max(abs(skew) / 0.12, 1), 4)
+        return whole * 1e-2, 1, Room(moves, certain=not moves[0].horizon)
+    return size, min(max(abs(skew) / 0.12, 1), 4), room
 
 
 @np.errstate(all="ignore")
@@ -90,10 +103,10 @@ def _by_expansion(
     moves: Moves, orders: Sequence[int], method: Expansion, options: Options
 ) -> list[Result]:
     """Nine points give the derivative of the formula to about ten digits."""
-    start, (size, _) = time.perf_counter(), _natural_size(moves)
+    start, (size, _, room) = time.perf_counter(), _natural_size(moves)
     step, best = min(size / 25, (moves[0].horizon or math.inf) / 9), None
     for _ in range(_SHORTENINGS):
-        offsets, scenarios = _scenarios(moves, step, 4, centred=2 in orders)
+        step, offsets, scenarios = _stencil(moves, room, step, 4, centred=2 in orders)
         prices = []
         for rows in _core.expand(scenarios, method.order, options.threads):
             if isinstance(rows, Exception):
@@ -114,17 +127,15 @@ def _by_expansion(
         raise _core.NumericalError(_OUT_OF_RANGE)
     used = method._label, None, None, time.perf_counter() - start
     return [
-        Result(float(v), None, None, None, None, *used, KINKED * bool(d > 1e-4))
-        for v, d in zip(*best, strict=True)
+        Result(float(v), None, None, None, None, *used, KINKED if d > 1e-4 or on else "")
+        for v, d, on in zip(*best, [*room.on_kink] * len(orders), strict=True)
     ]
 
 
-def _share(
-    scenario: Scenario, orders: Sequence[int], method: MonteCarlo | None, rtol: float
-) -> float:
+def _share(given: Scenario, rough: bool, method: MonteCarlo | None, rtol: float) -> float:
     """The step over the natural size. A longer one smooths a kink or a jump more."""
-    jumps = any(Kind.ABOVE <= leg[0] <= Kind.AT_MOST for legs in scenario[1][4] for leg in legs)
-    rough = 2 in orders or jumps or scenario[0].jumps
+    jumps = any(Kind.ABOVE <= leg[0] <= Kind.AT_MOST for legs in given[1][4] for leg in legs)
+    rough = rough or jumps or given[0].jumps
     if method and method.scheme._choice()[0] == "discrete":
         if rough:
             raise ValueError(
@@ -138,24 +149,25 @@ def _share(
 
 
 def differences(
-    moves: Moves, orders: Sequence[int], method: MonteCarlo | Expansion | None, options: Options
+    moves: Moves,
+    orders: Sequence[int],
+    method: MonteCarlo | Expansion | None,
+    options: Options,
+    singular: bool,
 ) -> list[Result]:
-    """The derivatives of the given orders, by order and then by row."""
+    """The derivatives of the given orders, by order and then by row. `singular` says that single
+    paths have derivatives of no finite variance."""
     if isinstance(method, Expansion):
         return _by_expansion(moves, orders, method, options)
-    start, (size, narrowing) = time.perf_counter(), _natural_size(moves)
-    step = (
-        size
-        / narrowing
-        * _share(
-            _scenarios(moves, 1e-9 * size, 1, False)[1][0], orders, method, options.tolerance[0]
-        )
-    )
+    start, (size, narrowing, room) = time.perf_counter(), _natural_size(moves)
+    gaussian = not method or method.scheme._choice()[0] != "discrete"
+    rough = 2 in orders or (singular and gaussian)
+    step = size / narrowing * _share(scenario(moves, 0), rough, method, options.tolerance[0])
     if horizon := moves[0].horizon:
         # Today must stay before the first date, and within the first step of a fixed grid.
         step = min(step, horizon / 6, moves[0].size / 2.5 / ((method and method.steps) or 1))
     for _ in range(_SHORTENINGS):
-        offsets, scenarios = _scenarios(moves, step, 3, centred=2 in orders)
+        step, offsets, scenarios = _stencil(moves, room, step, 3, centred=2 in orders)
         floor = 0.3 * (step / size) ** 6
         stencils = [
             (*([w / step**k for w in part] for part in _weights(offsets, k)), floor, size**-k)
@@ -177,6 +189,7 @@ def differences(
         step /= 3
     assert outcome is not None
     results = _results.from_outcome(outcome, "differences", time.perf_counter() - start)
+    sharp = [a or b for a, b in zip(sharp, [*room.on_kink] * len(orders), strict=True)]
     failed = [
         r._replace(converged=None if r.error is None else False, caution=KINKED) for r in results
     ]

@@ -1,16 +1,17 @@
 """Spreads groups over threads or an executor. Where a group runs never changes its bits."""
 
-import concurrent.futures
 import itertools
-import pickle
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
-from . import _check, _core
+from . import _check, _core, _remote
 from ._groups import Group
 from ._options import Options, Order
 from ._progress import Progress
+from ._remote import Executor
+
+__all__ = ["Executor", "by_ranges", "check", "run"]
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,41 +20,10 @@ Work: TypeAlias = Callable[[T, Options], R]
 _PIECES = 64
 
 
-class Executor(Protocol):
-    """A `concurrent.futures.Executor`, or a Dask `distributed.Client`."""
-
-    def submit(self, function: Callable[..., Any], /, *args: Any) -> Any: ...
-
-
 def check(executor: object, progress: object) -> None:
-    if executor is not None and not callable(getattr(executor, "submit", None)):
-        shown = _check.show(executor)
-        raise TypeError(
-            f"executor must be a concurrent.futures.Executor or a Dask Client, got {shown}"
-        )
     if progress is not None:
         _check.flag("progress", progress)
-
-
-def _call(message: bytes) -> Any:
-    function, *args = pickle.loads(message)
-    return function(*args)
-
-
-def _gather(
-    executor: Executor, calls: Sequence[tuple[Any, ...]], each: Callable[[Any], None]
-) -> list[Any]:
-    """Arguments go as bytes, since Dask would otherwise take them apart."""
-    futures = [executor.submit(_call, pickle.dumps(call)) for call in calls]
-    results = []
-    try:
-        for future in futures:
-            results.append(future.result())
-            each(results[-1])
-    finally:
-        for future in futures[len(results) :]:
-            future.cancel()
-    return list(itertools.chain.from_iterable(results))
+    _remote.check_executor(executor)
 
 
 def _edges(start: int, end: int) -> list[tuple[int, int]]:
@@ -61,8 +31,10 @@ def _edges(start: int, end: int) -> list[tuple[int, int]]:
     return list(itertools.pairwise(cuts))
 
 
-def _serve(group: Group, spec: object, seed: int, order: Order) -> list[list[float]]:
-    return _core.serve(group.posed.problem(), group.inputs(), spec, seed, order)
+def _serve(
+    group: Group, spec: object, seed: int, order: Order, poll: Callable[[], None]
+) -> list[list[float]]:
+    return _core.serve(group.posed.problem(), group.inputs(), spec, seed, order, poll)
 
 
 def by_ranges(group: Group, spec: object, options: Options, executor: Executor) -> Options:
@@ -73,15 +45,44 @@ def by_ranges(group: Group, spec: object, options: Options, executor: Executor) 
             (_serve, group, spec, options.seed, (*order[:4], tasks)) for tasks in _edges(*order[4])
         ]
         try:
-            return _gather(executor, calls, lambda _: options.poll and options.poll())
+            return _remote.gather(executor, calls, lambda _: options.poll and options.poll())
         except _core.NumericalError:
             return None
 
     return options._replace(remote=remote)
 
 
-def _each(work: Work[T, R], items: Sequence[T], options: Options) -> list[R]:
-    return [work(item, options) for item in items]
+def _each(
+    work: Work[T, R], items: Sequence[T], options: Options, poll: Callable[[], None]
+) -> list[R]:
+    results = []
+    for item in items:
+        poll()
+        results.append(work(item, options._replace(poll=poll)))
+    return results
+
+
+def _on_threads(
+    one: Callable[[T], R], items: Sequence[T], count: int, stopped: threading.Event
+) -> list[R]:
+    """Each thread takes the next item, so none waits in a queue once `stopped` is set."""
+    from concurrent.futures import ThreadPoolExecutor, as_completed
+
+    places, results = iter(range(len(items))), dict[int, R]()
+
+    def serve() -> None:
+        for place in places:
+            if stopped.is_set():
+                return
+            results[place] = one(items[place])
+
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            for future in as_completed([pool.submit(serve) for _ in range(count)]):
+                future.result()
+        finally:
+            stopped.set()
+    return [results[place] for place in range(len(items))]
 
 
 def run(
@@ -110,13 +111,9 @@ def run(
                 (_each, work, items[a:b], options._replace(threads=1))
                 for a, b in _edges(0, len(items))
             ]
-            return _gather(executor, calls, lambda results: bar.advance(len(results)))
+            return _remote.gather(executor, calls, lambda results: bar.advance(len(results)))
         if options.threads == 1 or len(items) < 4 * options.threads:
             return [one(item, options.threads) for item in items]
-        with concurrent.futures.ThreadPoolExecutor(options.threads) as pool:
-            try:
-                return list(pool.map(one, items))
-            finally:
-                stopped.set()
+        return _on_threads(one, items, options.threads, stopped)
     finally:
         bar.close()

@@ -7,7 +7,7 @@ from . import _check
 from ._base import Claim, Contract, Dynamics, Kind, check_fixings, check_maturity, fixing_dates
 from ._check import Numbers
 from ._contracts import Option, Side
-from ._system import Expr, Part, System
+from ._system import NO_MAXIMUM, Expr, Part, System
 
 Knock: TypeAlias = Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in"]
 
@@ -73,8 +73,9 @@ class Barrier(Option):
 
 
 def _lookback(system: System, highest: bool, floating: bool, continuous: bool) -> Expr:
-    asset = system.assets[0]
-    extreme = system.maximum(asset, continuous) if highest else -system.maximum(-asset, continuous)
+    asset, past = system.assets[0], system.param()
+    extreme = system.maximum(asset if highest else -asset, continuous, past)
+    extreme = extreme if highest else -extreme
     return asset - extreme if floating else extreme
 
 
@@ -83,27 +84,34 @@ class Lookback(Contract):
     """With a `strike`: a call on the asset's maximum, or a put on its minimum. Without: a call
     struck at the minimum, or a put struck at the maximum.
 
-    The extreme is over `fixings`, or continuous from today if that is None.
+    The extreme is over `fixings`, or continuous from today if that is None. A running option
+    gives the extreme so far as `past_extreme`. For a continuous one that is by default today's
+    spot, and Greeks hold it fixed.
     """
 
     maturity: float
     strike: float | None = None
     kind: Side = "call"
     fixings: int | Numbers | None = None
+    past_extreme: float | None = None
 
     def __post_init__(self) -> None:
-        maturity = check_maturity(self.maturity)
+        maturity, past = check_maturity(self.maturity), self.past_extreme
         _check.store(
             self,
             maturity=maturity,
             strike=None if self.strike is None else _check.number("strike", self.strike),
             kind=_check.choice("kind", self.kind, ("call", "put")),
-            fixings=check_fixings(self.fixings, maturity, least=1),
+            fixings=check_fixings(self.fixings, maturity, least=int(past is None)),
+            past_extreme=None if past is None else _check.number("past_extreme", past),
         )
 
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
         call, floating = self.kind == "call", self.strike is None
-        shape = call != floating, floating, self.fixings is None
-        underlying = Part(_lookback, shape, (), (_schedule(self.fixings, self.maturity),))
-        return Claim(underlying, [(Kind.CALL if call else Kind.PUT, self.strike or 0, 1)])
+        highest, continuous, past = call != floating, self.fixings is None, self.past_extreme
+        values = (NO_MAXIMUM if past is None else past if highest else -past,)
+        schedules = (_schedule(self.fixings, self.maturity),)
+        underlying = Part(_lookback, (highest, floating, continuous), values, schedules)
+        legs = [(Kind.CALL if call else Kind.PUT, self.strike or 0, 1.0)]
+        return Claim(underlying, legs, pasts=(0,) * continuous)

@@ -9,7 +9,7 @@ import polars as pl
 
 from . import _bumps, _check, _core, _differences, _dispatch, _groups, _options, _results
 from ._base import Contract, Model
-from ._differences import Moves
+from ._bumps import Moves
 from ._dispatch import Executor
 from ._groups import Group
 from ._methods import Method, MonteCarlo, check_method
@@ -25,8 +25,6 @@ SCHEMA = {
     **_results.SCHEMA,
 }
 USUAL = ("delta", "gamma", "vega")
-# Above this share of paths near a boundary, a derivative along the path misses too much.
-_MOST_TOUCHED = 1e-3
 
 
 def check_which(which: object) -> tuple[str, ...]:
@@ -50,7 +48,7 @@ def _speeds(group: Group, moves: Moves) -> list[tuple[int, float]] | None:
         return moves[0].speeds
     step = 1e-5 * moves[0].size
     try:
-        (first, down), (second, up) = (_differences.scenario(moves, move) for move in (-step, step))
+        (first, down), (second, up) = (_bumps.scenario(moves, move) for move in (-step, step))
     except ValueError:
         return None
     same = (
@@ -68,17 +66,17 @@ def _speeds(group: Group, moves: Moves) -> list[tuple[int, float]] | None:
 
 def _pathwise(
     group: Group, wanted: Sequence[Moves], method: MonteCarlo, options: Options
-) -> dict[int, list[Result]]:
-    """Those of `wanted`, by their place in it, that one reverse sweep gives soundly."""
+) -> dict[int, list[Result]] | None:
+    """Those of `wanted`, by their place in it, that one reverse sweep gives; None if such
+    derivatives are not sound."""
     start = time.perf_counter()
     known = {i: speeds for i, moves in enumerate(wanted) if (speeds := _speeds(group, moves))}
     directions = [(speeds, 1 / wanted[i][0].size) for i, speeds in known.items()]
     given = [(group.posed.problem(), group.inputs())]
-    outcome = (
-        _core.estimate(given, method._spec(), options, directions=directions) if known else None
-    )
-    if outcome is None or outcome[4] > _MOST_TOUCHED:
+    if not known:
         return {}
+    if (outcome := _core.estimate(given, method._spec(), options, directions=directions)) is None:
+        return None
     results, rows = (
         _results.from_outcome(outcome, "pathwise", time.perf_counter() - start),
         len(group.rows),
@@ -93,36 +91,47 @@ def _of_group(
     method: Method,
     options: Options,
 ) -> list[tuple[str, str | None, list[Result]]]:
-    """Each Greek and asset, with a result for each row of the group."""
+    """Each Greek and asset, with a result for each row of the group. A Greek that the rows lack
+    has no value, and the reason as its method."""
+    group = group._replace(posed=_bumps.held(group.posed, group.posed))
     posed = [
         group.posed._replace(claim=group.posed.claim._replace(legs=legs)) for legs in group.legs
     ]
     keys, moves = list[tuple[str, int]](), list[Moves]()
+    lacking: dict[str, Result] = {}
     for source in dict.fromkeys("delta" if greek == "gamma" else greek for greek in which):
-        each = [
-            _bumps.bumps(model, item, base, source)
-            for (model, item), base in zip(rows, posed, strict=True)
-        ]
+        try:
+            each = [
+                _bumps.bumps(model, item, base, source)
+                for (model, item), base in zip(rows, posed, strict=True)
+            ]
+        except _bumps.NoSuchGreek as reason:
+            lacking[source] = Result(None, None, None, None, None, str(reason), None, None, 0.0)
+            continue
         for bumps in zip(*each, strict=True):
             keys.append((source, len(moves)))
             moves.append(bumps)
     found: dict[tuple[str, int], list[Result]] = {}
+    swept: dict[int, list[Result]] | None = {}
     if isinstance(method, MonteCarlo):
         first = [key for key in keys if key[0] in which]
         swept = _pathwise(group, [moves[at] for _, at in first], method, options)
-        found = {first[i]: results for i, results in swept.items()}
+        found = {first[i]: results for i, results in (swept or {}).items()}
     for source, at in keys:
+        if options.poll:
+            options.poll()
         names = [(source, 1), ("gamma", 2)] if source == "delta" else [(source, 1)]
         if todo := [
             (name, order) for name, order in names if name in which and (name, at) not in found
         ]:
             results = _differences.differences(
-                moves[at], [order for _, order in todo], method, options
+                moves[at], [order for _, order in todo], method, options, swept is None
             )
             for k, (name, _) in enumerate(todo):
                 found[name, at] = results[k * len(rows) : (k + 1) * len(rows)]
-    ordered = sorted(found, key=lambda key: (which.index(key[0]), key[1]))
-    return [(name, moves[at][0].asset, found[name, at]) for name, at in ordered]
+    greeks = [(name, moves[at][0].asset, found[name, at]) for name, at in sorted(found)]
+    greeks += [(name, None, [result] * len(rows)) for name, result in lacking.items()]
+    return sorted(greeks, key=lambda greek: which.index(greek[0]))
 
 
 def _attempt(
@@ -143,8 +152,11 @@ def records(
     options: Options,
     executor: Executor | None,
     progress: bool | None,
+    strict: bool = False,
 ) -> _results.Records:
+    """If `strict`, a row fails for a Greek that it lacks."""
     found = _results.Records()
+    trades = {row: (model._as_meant(item), item) for row, (model, item) in trades.items()}
     posed = list(_groups.pose(trades, 0, found.errors))
     # A contract's own parameter may move its underlying, and then it cannot share a group.
     alone = any(greek.startswith("d_") for greek in which)
@@ -166,6 +178,8 @@ def records(
             continue
         for greek, asset, results in outcome:
             for row, result in zip(group.rows, results, strict=True):
+                if result.value is None and strict:
+                    found.errors.setdefault(row, ValueError(result.method))
                 found.add((row, type(trades[row][1]).__name__, greek, asset), result)
     return found
 
@@ -208,6 +222,7 @@ def greeks(
         options,
         executor,
         progress,
+        strict=True,
     )
     found.raise_first(items)
     return found.frame(SCHEMA)

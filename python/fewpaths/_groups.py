@@ -39,8 +39,14 @@ def check_contracts(contracts: object) -> list[Contract]:
 
 def group(rows: Iterable[tuple[int, Posed]]) -> list[Group]:
     groups: dict[Hashable, Group] = {}
+    # Rows mostly share their matrix, so each is read once. It is kept so that its id stays its own.
+    matrices: dict[int, tuple[object, int]] = {}
+    values: dict[bytes | None, int] = {}
     for row, posed in rows:
-        found = groups.setdefault(posed.key(), Group(posed, [], []))
+        if id(matrix := posed.model.correlation) not in matrices:
+            value = None if matrix is None else matrix.tobytes()
+            matrices[id(matrix)] = matrix, values.setdefault(value, len(values))
+        found = groups.setdefault((posed.key(), matrices[id(matrix)][1]), Group(posed, [], []))
         found.rows.append(row)
         found.legs.append(posed.claim.legs)
     return list(groups.values())

@@ -1,13 +1,12 @@
 """The Heath–Jarrow–Morton model, and the choice of its maturities."""
 
-import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from . import _check, _core, _maturities, _panels, _text
+from . import _cache, _check, _core, _maturities, _panels, _text
 from ._base import TERMINAL, Claim, Contract, CurveMove, Dynamics, Handle, Kind, Model, Posed
 from ._curves import Curve
 from ._panels import Array
@@ -26,22 +25,22 @@ class HJM(Model):
     """Forward rates `f(t, u)` with a volatility for each independent factor.
 
     `curve` is today's term structure: a `Curve`, a flat rate, or the instantaneous forward rate
-    as text in `u`. Each of `vols` is text in the rate `f`, the time `t` and the maturity `u`.
+    as text in `u`. Each of `vols` is a number, or text in the rate `f`, the time `t` and the
+    maturity `u`.
     """
 
     curve: Curve | float | str
-    vols: Sequence[str] | str
+    vols: Sequence[str | float] | str | float
     params: Mapping[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         params = _check.NamedNumbers("params", self.params)
         _text.check_names("params", params, also=("f", "u"))
-        vols = (self.vols,) if isinstance(self.vols, str) else self.vols
-        if not _check.is_sequence(vols) or not len(vols):
-            raise TypeError(
-                f"vols must be a list with a text for each factor, got {_check.show(vols)}"
-            )
-        _check.limit("the factors in vols", len(vols), MAX_FACTORS, "keep the largest")
+        given: Any = self.vols if _check.is_sequence(self.vols) else (self.vols,)
+        if not len(given):
+            raise TypeError(f"vols must have a text or a number for each factor, got {given!r}")
+        _check.limit("the factors in vols", len(given), MAX_FACTORS, "keep the largest")
+        vols = [v if isinstance(v, str) else repr(_check.rate("vols", v)) for v in given]
         for vol in vols:
             _text.read("vols", vol).require_names({"f", "t", "u", *params}, (), "add it to params")
         curve = self.curve
@@ -54,16 +53,22 @@ class HJM(Model):
         _check.store(self, curve=curve, vols=tuple(vols), params=params)
 
     @property
+    def _texts(self) -> tuple[str, ...]:
+        return cast("tuple[str, ...]", self.vols)
+
+    @property
     def _dynamics(self) -> Dynamics:
         raise ValueError(
             "HJM has a state for every maturity, so only its contracts can be simulated"
         )
 
-    @functools.cached_property
+    @_cache.cached_property
     def _volatilities(self) -> _maturities.Volatilities:
-        exponents = {name for vol in self.vols for name in _text.read("vols", vol).exponent_names()}
+        exponents = {
+            name for vol in self._texts for name in _text.read("vols", vol).exponent_names()
+        }
         params = tuple((k, pin(v) if k in exponents else None) for k, v in self.params.items())
-        return _maturities.Volatilities(tuple(self.vols), params)
+        return _maturities.Volatilities(self._texts, params)
 
     def _handles(self) -> dict[str, list[Handle]]:
         return {}
@@ -108,7 +113,7 @@ class HJM(Model):
 
     def _smooth_pieces(self, maturity: float, end: float) -> list[_panels.Panel]:
         """Panels on which the volatilities are smooth in the maturity."""
-        texts = [_text.read("vols", vol) for vol in self.vols]
+        texts = [_text.read("vols", vol) for vol in self._texts]
         times = maturity * np.array([[1e-3], [0.5], [1]])
 
         def shapes(maturities: Array) -> Array:
@@ -124,7 +129,7 @@ class HJM(Model):
         if not isinstance(contract, RateContract):
             raise ValueError(f"HJM prices BondOption and Swaption, not {type(contract).__name__}")
         bond, maturity = contract._bond(), contract.maturity
-        edges, discounts, rules, complete = _layout(self, maturity, bond.times)
+        edges, discounts, rules, complete, _ = _layout(self, maturity, bond.times)
         if not rules or (accuracy and len(rules) < 2 and not complete):
             raise ValueError(
                 f"curve and vols have {len(edges) - 1} smooth pieces over the bond's life, which "
@@ -151,9 +156,11 @@ class _Layout(NamedTuple):
     rules: list[tuple[int, ...]]
     # Whether the finest rule is as fine as it should be.
     complete: bool
+    # About the bytes of this and of the model that it is kept under.
+    size: int
 
 
-@functools.lru_cache(maxsize=256)
+@_cache.bounded(lambda layout: layout.size)
 def _layout(model: HJM, maturity: float, times: tuple[float, ...]) -> _Layout:
     panels = model._smooth_pieces(maturity, times[-1])
     edges = [maturity] + [panel.end for panel in panels]
@@ -172,7 +179,13 @@ def _layout(model: HJM, maturity: float, times: tuple[float, ...]) -> _Layout:
     every = dict.fromkeys(map(tuple, counts.T.tolist()))
     rules = [rule for rule in every if sum(rule) <= MAX_MATURITIES]
     complete = rules[:1] == list(every)[:1]
-    return _Layout(edges, discounts, rules if complete else rules[-1:] + rules[:-1], complete)
+    curve = 30 * len(model.curve.times) if isinstance(model.curve, Curve) else len(str(model.curve))
+    size = (
+        120 * (len(edges) + len(times) + len(model.params))
+        + 4 * curve
+        + sum(map(len, model._texts))
+    )
+    return _Layout(edges, discounts, rules if complete else rules[-1:] + rules[:-1], complete, size)
 
 
 def _cheapest(finest: Posed, others: Iterable[Posed], accuracy: float) -> Posed:

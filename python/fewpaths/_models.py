@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from . import _check, _correlation
 from ._base import Contract, CurveMove, Dynamics, Handle, Model, Posed, rate_handle
+from ._cache import cached_property
 from ._check import Numbers
 from ._correlation import Correlation, Matrix
 from ._curves import Curve, VolCurve, check_rate, level, or_curve, pieces

@@ -8,6 +8,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _cache
+
 Array: TypeAlias = NDArray[np.float64]
 # From points to a row of values for each function.
 Functions: TypeAlias = Callable[[Array], Array]
@@ -91,7 +93,7 @@ def _gauss(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, legendre.legint(cardinals, lbnd=-1) / 2
 
 
-@functools.lru_cache(maxsize=4096)
+@_cache.bounded(lambda rule: 40 * len(rule[0]) * len(rule[1]))
 def gauss_rule(count: int, ends: tuple[float, ...]) -> tuple[list[float], list[list[float]]]:
     """Gauss's nodes on [0, 1], and their weights in the integral from 0 to each of 1, the nodes
     and `ends`."""

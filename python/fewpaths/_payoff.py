@@ -7,10 +7,11 @@ from . import _check
 from ._base import Claim, Contract, Dynamics, check_fixings, check_maturity, fixing_dates
 from ._check import Numbers
 from ._decompose import Form, decompose, linear_forms
-from ._system import Expr, Part, System, pin
+from ._system import NO_MAXIMUM, Expr, Part, System, pin
 from ._text import OBSERVERS, Term, Text, check_names, read
 
 MAX_OBSERVED = 1000
+MAX_FIXINGS = 1 << 24
 
 
 def _needed(terms: list[Term], roots: Collection[int]) -> list[int]:
@@ -23,20 +24,34 @@ def _needed(terms: list[Term], roots: Collection[int]) -> list[int]:
     return sorted(needed)
 
 
-def _observe(system: System, name: str, of: Expr, continuous: bool) -> Expr:
+def _amounts(terms: list[Term], forms: list[Form]) -> set[int]:
+    """The terms that are used for more than a comparison with a fixed level."""
+    used = {len(terms) - 1}
+    for index in reversed(range(len(terms))):
+        op, args = terms[index][:2]
+        if op in ("less", "at_most"):
+            gap = forms[args[0]].plus(forms[args[1]].scaled(-1)).weights
+            used.update(gap if len(gap) > 1 else (k for k in gap if terms[k].op != "call"))
+        elif index in used:
+            used.update(args)
+    return used
+
+
+def _observe(system: System, name: str, of: Expr, continuous: bool, past: Expr | None) -> Expr:
     if name == "running_min":
-        return -_observe(system, "running_max", -of, continuous)
+        return -_observe(system, "running_max", -of, continuous, past)
     if name == "average" and continuous:
         return system.integral("the average", of) / system.time
     if name == "average":
         return system.record("the average", 0, lambda total: total + of) / system.param()
-    return system.maximum(of, continuous)
+    return system.maximum(of, continuous, past)
 
 
 def _build(
     system: System, terms: tuple[Term, ...], roots: tuple[int, ...], continuous: bool
 ) -> Expr:
-    """Here a "param" term takes a value, and a "fixing" term a schedule."""
+    """Here a "param" term takes a value, and a "fixing" term a schedule. A "held" one is a running
+    extreme that takes its past as a value."""
     names, exprs = {"t": system.time, **system.named}, list[Expr]()
     for op, indices, number, name in terms:
         args = [exprs[index] for index in indices]
@@ -49,8 +64,9 @@ def _build(
         elif op == "fixing":
             state = names[name]
             exprs.append(system.record(f"{name} at its fixing", 0, lambda _: state))  # noqa: B023
-        elif op == "call":
-            exprs.append(_observe(system, name, args[0], continuous))
+        elif op in ("call", "held"):
+            past = system.param() if op == "held" else None
+            exprs.append(_observe(system, name, args[0], continuous, past))
         else:
             exprs.append(system.apply(op, *args))
     return system.total(system.param() * exprs[root] for root in roots)
@@ -70,6 +86,7 @@ class Payoff(Contract):
     maturity: float
     params: Mapping[str, float] = field(default_factory=dict)
     fixings: int | Numbers | None = None
+    _is_on_assets = False
 
     def __post_init__(self) -> None:
         text = read("expression", self.expression)
@@ -82,6 +99,8 @@ class Payoff(Contract):
             raise ValueError(
                 f"fixings is given, but the expression uses none of {', '.join(OBSERVERS)}"
             )
+        count = observed * (len(fixings) if isinstance(fixings, tuple) else fixings or 0)
+        _check.limit("the fixings of all observations", count, MAX_FIXINGS, "use fewer")
         _check.store(self, maturity=maturity, params=params, fixings=fixings)
 
     def _dates(self) -> tuple[float, ...] | None:
@@ -122,7 +141,9 @@ class Payoff(Contract):
         )
         position = {index: at for at, index in enumerate(needed)}
         terms, values, schedules = [], list[float](), list[tuple[float, ...]]()
-        for term in (text.terms[index] for index in needed):
+        amounts, pasts = _amounts(text.terms[: text.root + 1], forms), list[int | None]()
+        for index in needed:
+            term = text.terms[index]
             if term.op == "name" and term.name in self.params:
                 value = self.params[term.name]
                 if term.name in exponents and pin(value) is not None:
@@ -139,5 +160,11 @@ class Payoff(Contract):
                     schedules.append(dates or (0.0,))
                 if term.op == "call" and dates and term.name == "average":
                     values.append(len(dates))
+                if term.op == "call" and not dates and term.name != "average":
+                    pasts.append(len(values) if index in amounts else None)
+                    if index in amounts:
+                        terms[-1] = terms[-1]._replace(op="held")
+                        values.append(NO_MAXIMUM)
         shape = tuple(terms), tuple(position[index] for index in weights), dates is None
-        return Claim(Part(_build, shape, (*values, *weights.values()), tuple(schedules)), legs)
+        underlying = Part(_build, shape, (*values, *weights.values()), tuple(schedules))
+        return Claim(underlying, legs, pasts=tuple(pasts))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import polars as pl
 
 from . import _check, _core
+from ._frame import printable
 from ._groups import Group
 from ._methods import Expansion
 from ._options import Options
@@ -29,7 +30,7 @@ Row: TypeAlias = tuple[float, float | None, float | None, float | None, float, b
 class Result(NamedTuple):
     """The columns from the value on, then what a warning should say of them."""
 
-    value: float
+    value: float | None
     error: float | None
     std_error: float | None
     bias: float | None
@@ -45,6 +46,10 @@ UNMET = (
     "did not reach the tolerance; see the error columns, and pass a larger max_work, more paths "
     "or a looser rtol or atol"
 )
+UNCHECKED = (
+    "had a single path, scramble or repeat, so the steps were not checked against the tolerance; "
+    "pass more of those, or give steps"
+)
 ARBITRAGE = (
     "broke a no-arbitrage bound, so the expansion is too rough there; leave out the method to "
     "get a price with an error bound"
@@ -52,12 +57,25 @@ ARBITRAGE = (
 
 
 def from_outcome(
-    outcome: tuple[list[Row], str, int, int, float], how: str, seconds: float
+    outcome: tuple[list[Row], str, int, int], how: str, seconds: float
 ) -> list[Result]:
-    rows, label, paths, steps, _ = outcome
+    rows, label, paths, steps = outcome
     used = f"{label}, {how}" if how else label, paths, steps, seconds
+
+    def caution(noise: float | None, bias: float | None, met: bool) -> str:
+        # Only steps that were left to the tolerance give a bias.
+        return UNCHECKED if noise is None and bias is not None else "" if met else UNMET
+
     return [
-        Result(value, error, noise, bias, None if error is None else met, *used, UNMET * (not met))
+        Result(
+            value,
+            error,
+            noise,
+            bias,
+            None if error is None else met,
+            *used,
+            caution(noise, bias, met),
+        )
         for value, error, noise, bias, _, met in rows
     ]
 
@@ -130,9 +148,9 @@ class Records:
             _check.warn(f"row{'s' * (len(rows) > 1)} {listed} {caution}", RuntimeWarning)
         if len(self._records) == 1 and None not in self._records[0] and not self._frames:
             # Polars takes longer over a schema than the core over a simple price.
-            return pl.from_dicts([dict(zip(schema, self._records[0], strict=True))])
+            return printable(pl.from_dicts([dict(zip(schema, self._records[0], strict=True))]))
         self._records.sort(key=operator.itemgetter(0))
         frame = pl.DataFrame(self._records, schema=schema, orient="row")
         if self._frames:
             frame = pl.concat([frame, *self._frames], how="diagonal_relaxed").sort("row")
-        return frame
+        return printable(frame)

@@ -1,13 +1,12 @@
 """A model from the text of its equations."""
 
-import functools
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from . import _check, _correlation
-from ._base import Dynamics, Handle, Model, rate_handle
+from . import _cache, _check, _correlation
+from ._base import Contract, Dynamics, Handle, Model, Posed, rate_handle
 from ._correlation import Correlation, Matrix
 from ._curves import Curve, check_rate, level, pieces
 from ._system import Expr, Part, System, pin
@@ -46,7 +45,7 @@ def _check_linear(text: Text, roots: Mapping[str, int]) -> None:
             raise text.error(root, "this term has no dt or dW; multiply it by one")
 
 
-@functools.lru_cache(maxsize=256)
+@_cache.bounded(lambda equations: equations.text.size())
 def _read(source: str) -> _Equations:
     text = Text("equations", source)
     bare = re.sub(r"#.*", lambda comment: " " * len(comment[0]), source)
@@ -115,6 +114,16 @@ def _build(
     return system.discount_at(system.param() if rate is None else names[rate], rate_pieces)[1]
 
 
+def _states_read(equations: _Equations) -> dict[str, frozenset[str]]:
+    """The states on the right side of each equation."""
+    read: list[frozenset[str]] = []
+    for term in equations.text.terms:
+        own = frozenset([term.name] if term.name in equations.roots else [])
+        parts = [read[arg] for arg in term.args if read[arg]]
+        read.append(parts[0] if len(parts) == 1 else own.union(*parts))
+    return {name: read[root] for name, root in equations.roots.items()}
+
+
 def _state_names(argument: str, value: object, states: Mapping[str, int]) -> tuple[str, ...]:
     names = (value,) if isinstance(value, str) else value
     if not isinstance(names, list | tuple):
@@ -129,7 +138,8 @@ class SDE(Model):
     `initial` gives each state's value today. `correlation` relates `dW1`, `dW2`, …: one number
     for every pair, or a matrix. `rate` discounts, and is a number, a `Curve`, or the name of a
     parameter or a state.
-    Contracts refer to `assets`, by default the first state. States in `absorbing` stay at 0
+    Contracts refer to `assets`: by default the first state, with a warning if that looks like a
+    variance or a rate. States in `absorbing` stay at 0
     once they reach it.
     """
 
@@ -182,7 +192,7 @@ class SDE(Model):
             _matrix=matrix,
         )
 
-    @functools.cached_property
+    @_cache.cached_property
     def _dynamics(self) -> Dynamics:
         text, states, _ = _read(self.equations)
         exponents = text.exponent_names()
@@ -208,6 +218,35 @@ class SDE(Model):
         return Dynamics(
             Part(_build, shape, values), self._matrix, tuple(states), len(assets), never_negative
         )
+
+    @_cache.cached_property
+    def _doubt(self) -> str | None:
+        """Why the first state may not be the asset, if `assets` leaves that open."""
+        first, *others = (equations := _read(self.equations)).roots
+        if self.assets or not others:
+            return None
+        if self.rate == first:
+            return f"{first} is the model's rate"
+        read = _states_read(equations)
+        driven = [name for name in others if first in read[name] and name not in read[first]]
+        return f"{first} drives {driven[0]}, as a variance or a rate does" if driven else None
+
+    def _as_meant(self, contract: Contract) -> "SDE":
+        if not (contract._is_on_assets and self._doubt):
+            return self
+        first, *others = _read(self.equations).roots
+        # A strike of 100 cannot be meant for a variance of 0.04, if one state is about that size.
+        strike = abs(contract._strike or 0)
+        fits = [name for name in others if strike / 4 < abs(self.initial[name]) < 4 * strike]
+        taken = fits[0] if len(fits) == 1 and abs(self.initial[first]) < strike / 30 else first
+        _check.warn(
+            f"the SDE does not say which state is the asset, and {self._doubt}; the contract was "
+            f"priced on {taken}; to choose, pass assets={taken!r} or another state"
+        )
+        return replace(self, assets=(taken,))
+
+    def _pose(self, contract: Contract, accuracy: float) -> Posed:
+        return Model._pose(self._as_meant(contract), contract, accuracy)
 
     def _handles(self) -> dict[str, list[Handle]]:
         places = {name: i for i, name in enumerate([*self.params, *self._dynamics.names])}

@@ -7,6 +7,8 @@ from typing import NamedTuple, TypeAlias
 from . import _core
 
 Operand: TypeAlias = "Expr | float"
+# The running maximum of nothing.
+NO_MAXIMUM = -1e300
 
 
 def _operator(op: str, reflected: bool = False) -> Callable[["Expr", Operand], "Expr"]:
@@ -107,17 +109,22 @@ class System:
         self.evolve(state, of, {})
         return state
 
-    def record(self, name: str, initial: float, update: Callable[[Expr], Expr]) -> Expr:
+    def record(self, name: str, initial: Operand, update: Callable[[Expr], Expr]) -> Expr:
         """A state that changes only on the dates of the next schedule."""
         state = self.state(name, initial)
         self.events.append([(self._slot(state), update(state).index)])
         return state
 
-    def maximum(self, of: Expr, continuous: bool) -> Expr:
-        """Takes a schedule, which for a continuous maximum must hold the date 0 alone."""
+    def maximum(self, of: Expr, continuous: bool, past: Expr | None = None) -> Expr:
+        """Takes a schedule, which for a continuous maximum must hold the date 0 alone. `past` is
+        the maximum before today."""
+        name = "the running extreme"
+        if continuous and past is None:
+            state = self.record(name, 0, lambda _: of)
+        else:
+            state = self.record(name, past or NO_MAXIMUM, lambda old: self.apply("max", old, of))
         if not continuous:
-            return self.record("the running extreme", -1e300, lambda m: self.apply("max", m, of))
-        state = self.record("the running extreme", 0, lambda _: of)
+            return state
         self.maxima.append((self._slot(state), of.index))
         return state
 
@@ -176,8 +183,16 @@ class Part(NamedTuple):
 Shape: TypeAlias = tuple[Callable[..., Expr], tuple[Hashable, ...]]
 
 
+def problem(model: Shape, underlying: Shape, *flags: bool) -> _core.Problem:
+    """`flags` say whether the drivers are correlated, and the underlying never negative."""
+    # A problem grows with each method that runs on it, so its size is known only to the core.
+    if _core.holds_too_much() and _problem.cache_info().currsize > 1:
+        _problem.cache_clear()
+    return _problem(model, underlying, *flags)
+
+
 @functools.lru_cache(maxsize=256)
-def problem(
+def _problem(
     model: Shape, underlying: Shape, correlated: bool, never_negative: bool
 ) -> _core.Problem:
     system = System()

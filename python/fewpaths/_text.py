@@ -1,7 +1,6 @@
 """Reads expression text with `ast`. Nothing is ever evaluated as Python."""
 
 import ast
-import functools
 import math
 import operator
 import re
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _check
+from . import _cache, _check
 from ._system import Expr, System
 
 MAX_LENGTH = 200_000
@@ -102,6 +101,10 @@ class Text:
         self._known: dict[Term, int] = {}
         if len(source) > MAX_LENGTH:
             raise self.error_at(MAX_LENGTH, f"the text is longer than {MAX_LENGTH:,} characters")
+
+    def size(self) -> int:
+        """About the bytes that it takes."""
+        return 4 * len(self.source) + 400 * len(self.terms)
 
     def error_at(self, place: int, problem: str) -> ValueError:
         start = self.source.rfind("\n", 0, place) + 1
@@ -254,7 +257,7 @@ def _compare(add: Callable[..., int], op: ast.cmpop, a: int, b: int) -> int:
     return add("less" if isinstance(op, ast.Lt | ast.Gt) else "at_most", a, b)
 
 
-@functools.lru_cache(maxsize=1024)
+@_cache.bounded(Text.size)
 def _read(argument: str, source: str) -> Text:
     text = Text(argument, source)
     text.read()

@@ -22,8 +22,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// it met the tolerance.
 type Row = (f64, Option<f64>, Option<f64>, Option<f64>, f64, bool);
 
-/// The rows, and the method, paths, steps and share of paths near a boundary.
-type Outcome = (Vec<Row>, String, u64, usize, f64);
+/// The rows, and the method, paths and steps.
+type Outcome = (Vec<Row>, String, u64, usize);
 
 /// The tolerances and the work limit, the seed, the threads, and the two hooks.
 type Options = ((f64, Option<f64>, f64), u64, usize, Option<Py<PyAny>>, Option<Py<PyAny>>);
@@ -78,7 +78,7 @@ fn estimate(
             .rows
             .iter()
             .map(|r| (r.price, r.error, r.std_error, r.bias, r.truncation, r.met));
-        (rows.collect(), outcome.description, outcome.paths, outcome.steps, outcome.touched)
+        (rows.collect(), outcome.description, outcome.paths, outcome.steps)
     }))
 }
 
@@ -91,11 +91,14 @@ fn serve(
     method: Option<MethodSpec>,
     seed: u64,
     order: engine::remote::Order,
+    poll: Option<Py<PyAny>>,
 ) -> PyResult<Vec<Vec<f64>>> {
     let inputs = inputs.inputs()?;
     let method =
         method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
-    detached(py, 1, |runner| engine::remote::serve(&problem.0, &inputs, method, order, runner))
+    hooked(py, 1, &Hooks { poll, remote: None }, |runner| {
+        engine::remote::serve(&problem.0, &inputs, method, order, runner)
+    })
 }
 
 /// About the mean, the deviation and the skew of a group's underlying.
@@ -103,6 +106,30 @@ fn serve(
 fn spread(py: Python<'_>, problem: &Problem, inputs: InputsSpec<'_>) -> PyResult<[f64; 3]> {
     let inputs = inputs.inputs()?;
     detached(py, 1, |runner| formulas::spread(&problem.0, &inputs, runner))
+}
+
+/// The fields of [`crate::sde::Today`], by name.
+#[derive(IntoPyObject)]
+struct Today {
+    limits: Vec<bool>,
+    kinks: Vec<bool>,
+    underlying: f64,
+    maxima: Vec<f64>,
+}
+
+/// What is decided today, if schedules that start by `until` count as starting today.
+#[pyfunction]
+fn today(py: Python<'_>, problem: &Problem, inputs: InputsSpec<'_>, until: f64) -> PyResult<Today> {
+    let inputs = inputs.inputs()?;
+    let crate::sde::Today { limits, kinks, underlying, maxima } =
+        detached(py, 1, |_| problem.0.today(&inputs, until))?;
+    Ok(Today { limits, kinks, underlying, maxima })
+}
+
+/// Whether compiled problems take more memory than caches may hold.
+#[pyfunction]
+fn holds_too_much() -> bool {
+    crate::memory::held() > crate::memory::MAX_HELD
 }
 
 /// Expands each group; gives its rows' prices, each with whether it admits arbitrage, or the
@@ -213,6 +240,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(estimate, module)?)?;
     module.add_function(wrap_pyfunction!(serve, module)?)?;
     module.add_function(wrap_pyfunction!(spread, module)?)?;
+    module.add_function(wrap_pyfunction!(today, module)?)?;
+    module.add_function(wrap_pyfunction!(holds_too_much, module)?)?;
     module.add_function(wrap_pyfunction!(expand, module)?)?;
     module.add_function(wrap_pyfunction!(expand_columns, module)?)?;
     module.add_function(wrap_pyfunction!(density, module)?)?;

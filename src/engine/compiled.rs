@@ -11,12 +11,13 @@ use crate::error::Result;
 use crate::estimator::{Program, Recipe};
 use crate::expansion::{Equations, Expanded, Linearised};
 use crate::graph::Graph;
+use crate::memory::{self, Held};
 use crate::once::fill;
 use crate::problem::{Inputs, Problem};
 use crate::sampler::factor;
-use crate::sde::Facts;
+use crate::sde::{Facts, Today, TodayTape};
 
-/// A problem forgets its programs when it has this many.
+/// A problem forgets its programs when it has this many, or when all tapes take too much.
 const MAX_PROGRAMS: usize = 32;
 
 pub struct Compiled {
@@ -26,15 +27,18 @@ pub struct Compiled {
     equations: OnceLock<Result<Equations>>,
     proxy: OnceLock<Result<Box<Compiled>>>,
     /// The last correlation and its principal factor, which Greeks and books ask for many times.
-    factor: Mutex<[ArcArray2<f64>; 2]>,
+    factor: Mutex<([ArcArray2<f64>; 2], Held)>,
+    today: OnceLock<Result<TodayTape>>,
+    _held: Held,
 }
 
 impl Compiled {
     pub fn new(problem: Problem) -> Result<Self> {
         problem.check()?;
         let facts = Graph::within_budget(|graph| Ok(Facts::new(graph, &problem)))?;
-        let (programs, equations, proxy, factor) = Default::default();
-        Ok(Self { problem, facts, programs, equations, proxy, factor })
+        let (programs, equations, proxy, factor, today) = Default::default();
+        let _held = Held::new(size_of_val(&problem.nodes[..]));
+        Ok(Self { problem, facts, programs, equations, proxy, factor, today, _held })
     }
 
     pub fn facts(&self) -> &Facts {
@@ -45,6 +49,15 @@ impl Compiled {
     pub fn prepare<'a>(&self, inputs: &Inputs<'a>) -> Result<Inputs<'a>> {
         self.problem.check_inputs(inputs)?;
         Ok(Inputs { knots: self.facts().knots(inputs), ..inputs.clone() })
+    }
+
+    /// What is decided today, if schedules that start by `until` count as starting today.
+    pub fn today(&self, inputs: &Inputs, until: f64) -> Result<Today> {
+        self.problem.check_inputs(inputs)?;
+        let tape = fill(&self.today, || {
+            Graph::within_budget(|graph| Ok(TodayTape::new(graph, &self.problem)))
+        });
+        Ok(tape.as_ref().map_err(Clone::clone)?.evaluate(inputs, until))
     }
 
     /// The same SDE with the sum of its states as the underlying, which can always be expanded.
@@ -62,7 +75,7 @@ impl Compiled {
     }
 
     pub fn principal(&self, correlation: ArrayView2<f64>) -> ArcArray2<f64> {
-        let last = self.factor.try_lock().ok().map(|last| last.clone());
+        let last = self.factor.try_lock().ok().map(|last| last.0.clone());
         if let Some([matrix, factor]) = last
             && matrix == correlation
         {
@@ -70,7 +83,8 @@ impl Compiled {
         }
         let factor = factor::principal(correlation).into_shared();
         if let Ok(mut last) = self.factor.try_lock() {
-            *last = [correlation.to_shared(), factor.clone()];
+            let held = Held::new(2 * size_of::<f64>() * factor.len());
+            *last = ([correlation.to_shared(), factor.clone()], held);
         }
         factor
     }
@@ -82,7 +96,7 @@ impl Compiled {
         }
         let program = Program::compile(&self.problem, recipe).map(Arc::new);
         if let Ok(mut all) = self.programs.try_lock() {
-            if all.len() >= MAX_PROGRAMS {
+            if all.len() >= MAX_PROGRAMS || memory::held() > memory::MAX_HELD {
                 all.clear();
             }
             all.insert(recipe.clone(), program.clone());

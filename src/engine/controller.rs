@@ -207,6 +207,7 @@ pub(super) fn run(
         while controller.ladder.rungs.len() < controller.ladder.least_rungs() {
             controller.ladder.add_rung()?;
         }
+        controller.ladder.check_differentiable()?;
         let verdicts: Vec<_> = outputs.iter().map(|output| controller.judge(output)).collect();
         let mut unmet: Vec<_> =
             verdicts.iter().filter(|verdict| verdict.error > verdict.allowed).collect();
@@ -221,7 +222,6 @@ pub(super) fn run(
                 paths: controller.ladder.paths(),
                 steps: controller.ladder.top().steps(),
                 description: jobs[0].describe(),
-                touched: controller.ladder.top().touched(),
             });
         }
     }

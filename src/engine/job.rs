@@ -12,10 +12,12 @@ use crate::error::{Result, refuse};
 use crate::estimator::{Control, Program, Recipe, Tables, hybrid, newton};
 use crate::expansion::Expanded;
 use crate::grid::Grid;
+use crate::memory;
 use crate::problem::{Inputs, Kind, Leg};
 use crate::sampler::bridge::Plan;
 use crate::sampler::factor;
 use crate::sampler::tbba::Branching;
+use crate::simd::LANES;
 
 /// Newton's control keeps a state for each leg, so their number is limited.
 const MAX_HEDGES: usize = 2000;
@@ -138,6 +140,21 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// Refuses a grid whose tables by step would not fit.
+    fn check_tables(&self, steps: usize) -> Result<()> {
+        let (noise, states) = (&self.program.noise, self.compiled.problem.states.len());
+        let numbers = match (self.method.sampler, self.method.control) {
+            (_, Some(Control::Newton)) => 4 * states,
+            // A question of the tree, and a byte for each lane's answer to it.
+            (Sampler::Tbba { .. }, _) => noise.digits.len() * (6 + LANES / 8),
+            // The loadings of the drivers, and their products with a correlation.
+            _ if self.method.control.is_some() || self.steering.is_some() => 4 * noise.drivers,
+            _ => 0,
+        };
+        let bytes = 8.0 * numbers as f64 * steps as f64;
+        memory::check(bytes, "the tables of all steps", "use fewer steps, or plain MonteCarlo()")
+    }
+
     fn supply(&self, grid: &Grid) -> Result<Supply> {
         let (Method { sampler, scheme, romberg, steps, .. }, noise) =
             (self.method, &self.program.noise);
@@ -192,6 +209,7 @@ impl<'a> Job<'a> {
     pub fn level(&self, steps: usize, halvings: u32) -> Result<Level<'_>> {
         let Method { grid_exponent, scheme, control, .. } = self.method;
         let grid = Grid::new(self.inputs, steps, grid_exponent, halvings);
+        self.check_tables(grid.steps())?;
         let mut supply = self.supply(&grid)?;
         let effects = |expanded| steering::effects(expanded, &grid, scheme.is_explicit());
         let tables = match (&self.expanded, control, &self.steering, &mut supply) {

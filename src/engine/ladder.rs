@@ -151,6 +151,11 @@ impl<'a> Ladder<'a> {
         }
     }
 
+    pub fn check_differentiable(&self) -> Result<()> {
+        let Part { level, tally, .. } = &self.top().0[0];
+        level.check_differentiable(tally)
+    }
+
     pub fn drop_below(&mut self, index: usize) {
         self.base.1 += index as u32;
         self.rungs.drain(..index);

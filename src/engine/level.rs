@@ -4,14 +4,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::job::Job;
-use super::moments::Tally;
+use super::moments::{Moments, Tally};
 use super::output::Output;
 use super::worker::Worker;
-use super::{Runner, Sampler, remote, tree};
-use crate::error::Result;
+use super::{Runner, Sampler, pathwise, remote, tree};
+use crate::error::{Error, Result};
 use crate::estimator::{Program, Tables};
 use crate::graph::Var;
 use crate::grid::Grid;
+use crate::memory;
 use crate::problem::Leg;
 use crate::sampler::bridge::{Bridge, Plan};
 use crate::sampler::coordinates::Coordinates;
@@ -21,6 +22,9 @@ use crate::sampler::tbba::Branching;
 use crate::sampler::{Batch, Source};
 use crate::simd::{CHUNK, LANES};
 use crate::tape::Clock;
+
+/// Above this share of paths near a boundary, a derivative along the path misses too much.
+const MOST_TOUCHED: f64 = 1e-3;
 
 /// How the noise is made.
 pub(super) enum Supply {
@@ -111,6 +115,31 @@ impl Level<'_> {
         step * self.grid.steps() as f64 + 3.0 * self.columns() as f64
     }
 
+    /// The bytes of one thread's registers, and of what its sampler keeps for all steps.
+    fn worker_bytes(&self) -> f64 {
+        let answers = match self.supply {
+            Supply::Discrete(Some(_)) => self.program.noise.digits.len() * LANES,
+            _ => 0,
+        };
+        (self.program.step.frame_bytes() + answers * self.grid.steps()) as f64
+            + pathwise::journal_bytes(&self.program, &self.grid) as f64
+    }
+
+    /// Fails if pathwise derivatives are wanted but are not sound on the paths in `tally`: if many
+    /// come where a root has no slope, or if all may sit on a kink.
+    pub fn check_differentiable(&self, tally: &Tally) -> Result<()> {
+        if self.program.adjoint.is_none() {
+            return Ok(());
+        }
+        let watched = &tally.pooled[self.job.rows.len()..];
+        let on_kink = |gap: &Moments| gap.least == 0.0 && gap.most == 0.0;
+        let sound = self.touched(tally) <= MOST_TOUCHED
+            && self.program.singular.is_none_or(|column| watched[column].mean <= MOST_TOUCHED)
+            && !self.program.switches.iter().any(|switch| on_kink(&watched[switch.gap]))
+            && watched[0].squares > 0.0;
+        if sound { Ok(()) } else { Err(Error::NotPathwise) }
+    }
+
     /// Adds `points` of each replicate to `tally`. A tree cannot grow, so it starts again.
     pub fn run(&self, mut points: Range<u64>, tally: &mut Tally, runner: &Runner) -> Result<()> {
         match self.job.method.sampler {
@@ -184,6 +213,14 @@ impl Level<'_> {
             Ok((first_replicate, own))
         };
         let cost = self.cost() * ((points.end - points.start).min(span) * together as u64) as f64;
+        let workers = (tasks.end - tasks.start).min(runner.threads() as u64);
+        let fix = "use fewer steps or states";
+        memory::check(self.worker_bytes(), "one block of paths", fix)?;
+        // Threads change no result, so as many are used as fit.
+        let fit = |&workers: &u64| {
+            workers == 1 || memory::check(self.worker_bytes() * workers as f64, "", "").is_ok()
+        };
+        let runner = runner.at_most((1..=workers).rev().find(fit).unwrap_or(1) as usize);
         runner.fold((tasks.end - tasks.start, cost), || Worker::new(self, points.end), work, merge)
     }
 }

@@ -126,6 +126,4 @@ pub struct Outcome {
     pub steps: usize,
     /// What ran, in words.
     pub description: String,
-    /// The share of paths that came near a boundary.
-    pub touched: f64,
 }

@@ -7,6 +7,7 @@ use super::worker::Worker;
 use super::{Compiled, Method, Request, Runner};
 use crate::error::{Result, refuse};
 use crate::estimator::Antithetic;
+use crate::memory;
 use crate::problem::Inputs;
 use crate::sampler::Batch;
 use crate::simd::LANES;
@@ -36,6 +37,7 @@ pub fn simulate(
              fewer paths or times, in several calls with different seeds if need be"
         ));
     }
+    memory::check(8.0 * values, "the result", "ask for fewer paths or times")?;
     let work = |worker: &mut Worker, block: u64, runner: &Runner| {
         let start = block as usize * LANES;
         let points = LANES.min(orbits - start);

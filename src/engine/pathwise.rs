@@ -49,8 +49,11 @@ pub(super) fn directions(
     Ok((params, directions))
 }
 
+pub(super) fn journal_bytes(program: &Program, grid: &Grid) -> usize {
+    let stages = if program.adjoint.is_some() { grid.steps() + grid.events.len() + 2 } else { 0 };
+    stages * (program.layout.noise + program.layout.states) * size_of::<Block>()
+}
+
 pub(super) fn check_memory(program: &Program, grid: &Grid) -> Result<()> {
-    let stages = grid.steps() + grid.events.len() + 2;
-    let bytes = stages * (program.layout.noise + program.layout.states) * size_of::<Block>();
-    if program.adjoint.is_some() && bytes > MAX_JOURNAL { Err(Error::NotPathwise) } else { Ok(()) }
+    if journal_bytes(program, grid) > MAX_JOURNAL { Err(Error::NotPathwise) } else { Ok(()) }
 }

@@ -80,6 +80,15 @@ impl Runner<'_> {
         })
     }
 
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
+    /// The same runner, on no more than `threads`.
+    pub fn at_most(&self, threads: usize) -> Self {
+        Self { threads: self.threads.min(threads), ..*self }
+    }
+
     /// The same runner, sending large runs to `remote`.
     pub fn sending<'b>(&'b self, remote: Option<Remote<'b>>) -> Runner<'b> {
         Runner { remote, ..*self }

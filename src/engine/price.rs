@@ -9,6 +9,7 @@ use super::output::Output;
 use super::{Compiled, Estimate, Method, Outcome, Request, Runner, Sampler, Tolerance, controller};
 use crate::error::{Error, Result, refuse};
 use crate::estimator::Antithetic;
+use crate::memory;
 use crate::problem::Inputs;
 use crate::scheme::Scheme;
 
@@ -110,6 +111,17 @@ pub fn estimate(
         });
     }
     let (jobs, split) = (jobs(method)?, Split::new(&method, scenarios.len()));
+    if split.replicates == 1 && split.points.is_none() {
+        return refuse(
+            "one scramble or repeat gives no estimate of the error, so paths cannot be chosen to \
+             meet the tolerance; pass scrambles or repeats of 8 or more, or give steps and paths",
+        );
+    }
+    // Each grid keeps a mean by replicate and column for each doubling of its points.
+    let means = (split.replicates * outputs.len().max(jobs.len() * first.rows.len())) as f64;
+    let tables = if method.steps.is_some() && split.points.is_some() { 4.0 } else { 32.0 };
+    let fix = "price fewer contracts in a call, or use fewer scrambles or repeats";
+    memory::check(8.0 * tables * means, "the means of all replicates", fix)?;
     match (method.steps, split.points) {
         (Some(steps), Some(_)) => fixed(&jobs, &outputs, steps, split, runner),
         _ => finite(controller::run(&jobs, &outputs, split, tolerance, runner)?, &jobs[0]),
@@ -160,6 +172,7 @@ fn fixed(
     let runs =
         jobs.iter().map(|job| run_fixed(job, steps, split, runner)).collect::<Result<Vec<_>>>()?;
     let ((level, tally, _, samples), method) = (&runs[0], &jobs[0].method);
+    level.check_differentiable(tally)?;
     let row = |output: &Output| {
         let combined = |weights: &[f64]| {
             let terms = runs
@@ -183,7 +196,6 @@ fn fixed(
         paths: samples * Antithetic::size(method.antithetic) as u64,
         steps: level.grid.steps(),
         description: jobs[0].describe(),
-        touched: level.touched(tally),
     };
     finite(outcome, &jobs[0])
 }

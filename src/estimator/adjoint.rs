@@ -1,6 +1,6 @@
 //! Reverse mode over a program: for each of its tapes, one that carries derivatives back.
 
-use crate::graph::{Expr, Var};
+use crate::graph::{Expr, Graph, Op, Var};
 use crate::tape::{Layout, Tape};
 
 /// These tapes read the states as they were before their forward tape ran. After the program's
@@ -12,6 +12,18 @@ pub struct Adjoint {
     pub events: Vec<Tape>,
     pub finish: Tape,
     pub legs: Vec<Tape>,
+}
+
+/// Whether a power below 1 in `exprs` is at or below zero. Paths that reach zero have passed
+/// where its slope has no bound, so their derivatives have no finite variance.
+pub(super) fn at_root<'g>(graph: &'g Graph, exprs: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
+    let flag = |node: Expr<'g>| match node.as_op().filter(|_| !node.is_shared())? {
+        (Op::Sqrt, [base, ..]) => Some(base.at_most(0.0)),
+        (Op::Pow, [base, power, _]) => Some(base.at_most(0.0) * power.less(1.0)),
+        _ => None,
+    };
+    let flags = graph.reachable(&Vec::from_iter(exprs)).into_iter().filter_map(flag);
+    flags.map(Expr::finite_or_zero).reduce(Expr::max).unwrap_or(graph.number(0.0))
 }
 
 pub(super) struct Reverser<'a> {

@@ -1,6 +1,6 @@
 //! Collects the states of a sample with their updates, and compiles them.
 
-use super::adjoint::Reverser;
+use super::adjoint::{Reverser, at_root};
 use super::{Adjoint, Program, Recipe, switches};
 use crate::graph::{Expr, Var};
 use crate::problem::{Problem, State};
@@ -167,6 +167,14 @@ impl<'a, 'g> Builder<'a, 'g> {
             columns.push(self.result("the noise", flag));
             columns.len() - 1
         });
+        let singular = (!recipe.params.is_empty()).then(|| {
+            let observed = sde.events.iter().flatten().map(|event| event.1);
+            let on_the_way = at_root(graph, observed.chain(sde.coefficients()));
+            let flags = watched.read(&[on_the_way, at_root(graph, [sde.underlying])]);
+            let ever = self.accumulator("the noise", |ever| ever.max(flags[0]));
+            columns.push(self.result("the noise", ever.max(flags[1])));
+            columns.len() - 1
+        });
         let controls = (columns.len()..columns.len() + self.controls.len()).collect();
         columns.extend(self.controls);
         let value = self.names.len();
@@ -196,6 +204,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             watched: columns.iter().flat_map(|column| column.states()).collect(),
             switches,
             rough,
+            singular,
             controls,
             kept: None,
             widened: 0,

@@ -81,6 +81,9 @@ pub struct Program {
     pub switches: Vec<Switch>,
     /// The watched column that says whether a path went where the scheme loses its order.
     pub rough: Option<usize>,
+    /// For pathwise derivatives, the watched column that says whether a path came where a root
+    /// has no finite slope.
+    pub singular: Option<usize>,
     /// The watched columns that have mean zero.
     pub controls: Vec<usize>,
     /// If some drivers are integrated out, the others.

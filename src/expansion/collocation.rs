@@ -6,6 +6,7 @@ use super::equations::Equations;
 use super::stage::Stage;
 use crate::error::{Error, Result, refuse};
 use crate::grid::Grid;
+use crate::memory;
 use crate::problem::{Inputs, Problem};
 use crate::simd::{CHUNK, Chunk, Level, SimdBase, SimdFloat, f64x8};
 use crate::tape::{Bound, Tape};
@@ -196,6 +197,9 @@ impl<'a> Solver<'a> {
         given: &[&Trajectory],
         mut prepare: impl FnMut(&mut Vec<Chunk>),
     ) -> Result<Trajectory> {
+        let numbers = stage.kept * CHUNK * self.grid.steps() + stage.count * self.grid.events.len();
+        let fix = "use fewer dates, or a method that is not made from the expansion";
+        memory::check(8.0 * numbers as f64, "the expansion at all dates", fix)?;
         let size = (stage.results + stage.count.max(2)).max(self.equations.slots.noise.end + 2);
         self.frame.resize(size.max(self.frame.len()), Chunk::ZERO);
         let mut slope = [&stage.prelude, &stage.slope].map(|tape| self.bind(tape));

@@ -52,7 +52,8 @@ pub trait Source {
 /// The fractional part of the golden ratio, SplitMix64's increment.
 pub const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// SplitMix64's finaliser: a bijection in which every bit affects every other.
+/// SplitMix64's finaliser, with Stafford's constants: a bijection in which every bit affects every
+/// other.
 #[inline(always)]
 pub fn mix(mut x: u64) -> u64 {
     x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);

@@ -1,7 +1,8 @@
 //! Sobol's points with Joe and Kuo's direction numbers, and a nested uniform scramble by hashing.
 //!
 //! Points are held with their bits reversed, so that a multiplication lets each digit depend on
-//! all the digits before it, as Owen's scramble requires (Laine and Karras, 2011).
+//! all the digits before it, as Owen's scramble requires (Laine and Karras, 2011). The hash and its
+//! three multipliers are Nathan Vegdahl's, from "Building a Better LK Hash" (2021).
 
 use std::sync::OnceLock;
 

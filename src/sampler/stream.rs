@@ -1,4 +1,5 @@
-//! Pseudo-random noise in time order, from eight interleaved xoshiro256++ generators.
+//! Pseudo-random noise in time order, from eight interleaved xoshiro256++ generators
+//! (Blackman and Vigna).
 
 use super::{Batch, Source, subkey};
 use crate::simd::{Block, Level, Simd, SimdBase, SimdFloat, f64x8, math, u64x8};

@@ -6,12 +6,14 @@ pub(crate) mod examples;
 mod facts;
 mod field;
 mod structure;
+mod today;
 
 use std::collections::BTreeSet;
 
 pub use facts::Facts;
 pub use field::Field;
 pub use structure::{Additive, Power, SquareRoot};
+pub use today::{Today, TodayTape};
 
 use crate::graph::{Expr, Graph, Node, Var};
 use crate::problem::Problem;

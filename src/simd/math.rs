@@ -42,7 +42,8 @@ const MILLS: [f64; 24] = [
     1.2687978435110762e-07, 1.9716412822314452e-07, -2.4964749749793523e-08, -3.132082028087379e-08,
     2.6641470506077205e-09, 4.305928346122364e-09, 1.6294822123482363e-11, -2.7701481656827913e-10,
 ];
-/// `Φ⁻¹(p) / (2p - 1)` in `w - 3.125`, for `w = -ln(4p(1 - p)) ≤ 6.25`.
+/// `Φ⁻¹(p) / (2p - 1)` in `w - 3.125`, for `w = -ln(4p(1 - p)) ≤ 6.25`. The variable and its
+/// range are those of Giles, "Approximating the erfinv function".
 #[rustfmt::skip]
 const QUANTILE: [f64; 24] = [
     2.338620710026593, 0.3396349587011389, -0.008532899177268757, -0.001047511569485382,
@@ -53,7 +54,7 @@ const QUANTILE: [f64; 24] = [
     1.626377065902945e-18, -4.949188055590375e-19, -1.5747038487797289e-21, 4.583048198098026e-21,
 ];
 
-/// ln 2 in two parts; the first times any exponent is exact.
+/// ln 2 in two parts, as in Sun's fdlibm; the first times any exponent is exact.
 const LN2_HIGH: f64 = 0.693_147_180_369_123_8;
 const LN2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding this rounds to an integer, which lands in the low bits.

@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 use super::lower::{Line, Lowered, Value};
 use super::{Instruction, Layout, Scalar, Source, Tape};
 use crate::graph::{Expr, Id, Node, Pace, Var};
+use crate::memory::Held;
 
 fn operands<'a, 'g>(line: &'a Line<'g>) -> &'a [Value<'g>] {
     match line {
@@ -111,5 +112,6 @@ pub(super) fn allocate(layout: Layout, Lowered { lines, outputs }: Lowered) -> T
         }
     }
     code.extend(moves);
-    Tape { layout, scalars, fixed, steady, shared, code, registers }
+    let _held = Held::new(size_of_val(&scalars[..]) + size_of_val(&code[..]));
+    Tape { layout, scalars, fixed, steady, shared, code, registers, _held }
 }

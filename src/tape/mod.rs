@@ -10,6 +10,7 @@ mod lower;
 mod tests;
 
 use crate::graph::{Expr, Op, Var};
+use crate::memory::Held;
 use crate::simd::{Block, CHUNK, Chunk, Level};
 
 /// Where an instruction reads.
@@ -65,6 +66,7 @@ pub struct Tape {
     shared: Vec<u32>,
     code: Vec<Instruction>,
     registers: usize,
+    _held: Held,
 }
 
 /// The values that change with each run of a tape.
@@ -144,6 +146,11 @@ impl Tape {
     /// The number of vector instructions.
     pub fn size(&self) -> usize {
         self.code.len()
+    }
+
+    /// The bytes of the frame that it runs on.
+    pub fn frame_bytes(&self) -> usize {
+        self.registers * size_of::<Block>()
     }
 
     pub fn bind(&self, value: impl Fn(Var) -> f64) -> Bound<'_> {

@@ -4,7 +4,7 @@ from importlib import resources
 
 import polars as pl
 
-from .. import _check
+from .. import _check, _fork
 from .._progress import Progress
 from . import (
     _kusuoka_ninomiya,
@@ -40,6 +40,7 @@ def reproduce(paper: str | None = None, *, progress: bool | None = None) -> pl.D
     `truth` is the exact value that the figure approximates, as this project computed it by an
     independent method.
     """
+    _fork.check("reproduce")
     rows = []
     for name in NAMES if paper is None else [_check.choice("paper", paper, NAMES)]:
         data = (resources.files(__name__) / "data" / f"{name}.csv").read_bytes()

@@ -1,0 +1,172 @@
+"""Greeks where the price is smooth on one side only, or where a path has no derivative."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+import fewpaths as fp
+import oracles
+from helpers import assert_covers, assert_near, one
+from oracles import slope
+from reference import BASE, CALL
+
+TERMS = {"strike": 100, "maturity": 1}
+DOWN = fp.Barrier(**TERMS, barrier=90, knock="down-and-out")
+NEAR = fp.BlackScholes(spot=90.2, vol=0.25, rate=0.05)
+
+
+def greek(*args, **options):
+    (row,) = fp.greeks(*args, **options).to_dicts()
+    return row
+
+
+def curvature(function, step):
+    return (function(step) - 2 * function(0) + function(-step)) / step**2
+
+
+@pytest.mark.parametrize(
+    ("model", "contract", "name", "truth"),
+    [
+        (NEAR, DOWN, "delta", 0.965563),
+        (NEAR, DOWN, "d_spot", 0.965563),
+        (NEAR, fp.Payoff("max(S - 100, 0)*(running_min(S) > 90)", maturity=1), "delta", 0.965563),
+        (
+            NEAR,
+            DOWN,
+            "d_barrier",
+            slope(lambda x: oracles.barrier(NEAR, replace(DOWN, barrier=90 + x)), 0.02),
+        ),
+        (replace(NEAR, spot=89.9), replace(DOWN, rebate=2), "delta", 0),
+        (
+            replace(BASE, spot=119.9),
+            replace(DOWN, barrier=120, knock="up-and-out"),
+            "delta",
+            -0.069021,
+        ),
+    ],
+)
+def test_close_to_a_barrier(model, contract, name, truth):
+    assert_covers(greek(model, contract, name, rtol=0.02), truth, 1e-6, key="value")
+
+
+def test_close_to_a_barrier_that_is_watched_tomorrow():
+    day, model = 1 / 252, replace(NEAR, spot=90.3)
+
+    def price(move):
+        def later(z):
+            spot = (90.3 + move) * math.exp((0.05 - 0.25**2 / 2) * day + 0.25 * z * day**0.5)
+            forward = spot * math.exp(0.05 * (1 - day))
+            return oracles.black(forward, 100, 0.25 * (1 - day) ** 0.5) * (spot > 90)
+
+        edge = (math.log(90 / (90.3 + move)) - (0.05 - 0.25**2 / 2) * day) / (0.25 * day**0.5)
+        return math.exp(-0.05) * oracles.gaussian_mean(later, [edge])
+
+    row = greek(model, replace(DOWN, fixings=[day]), "delta", rtol=0.02)
+    assert_covers(row, slope(price, 0.02), key="value")
+
+
+@pytest.mark.parametrize(
+    ("model", "contract"),
+    [
+        (replace(NEAR, spot=90), DOWN),
+        (BASE, fp.European(strike=100, maturity=0)),
+        (fp.BlackScholes(spot=100, vol=0), CALL),
+    ],
+)
+def test_on_a_kink_itself(model, contract):
+    with pytest.warns(RuntimeWarning, match="no such derivative"):
+        assert not greek(model, contract, "delta", rtol=0.05)["converged"]
+
+
+@pytest.mark.parametrize(
+    ("terms", "gamma"),
+    [
+        ({"kind": "put"}, 0.031240),
+        ({"kind": "call"}, 0.045509),
+        ({"kind": "put", "past_extreme": 100.5}, None),
+        ({"kind": "call", "strike": 100.3}, None),
+    ],
+)
+def test_a_lookback_holds_its_extreme_so_far(terms, gamma):
+    contract = fp.Lookback(maturity=1, **terms)
+    held = replace(contract, past_extreme=contract.past_extreme or 100)
+
+    def price(move):
+        return oracles.lookback(replace(BASE, spot=100 + move), held)
+
+    truths = [slope(price, 0.02), curvature(price, 0.02)]
+    assert truths[1] == pytest.approx(gamma or truths[1], abs=1e-6)
+    rows = fp.greeks(BASE, contract, ["delta", "gamma"], rtol=0.02).to_dicts()
+    for row, truth in zip(rows, truths, strict=True):
+        assert_covers(row, truth, key="value")
+
+
+def test_a_lookback_as_text_holds_it_too():
+    row = greek(BASE, fp.Payoff("running_max(S) - S", maturity=1), "gamma", rtol=0.02)
+    assert_covers(row, 0.031240, key="value")
+
+
+@pytest.mark.parametrize(
+    ("kind", "strike", "past"),
+    [("put", None, 120), ("call", None, 85), ("call", 110, 115), ("put", 90, 95)],
+)
+def test_the_price_of_a_running_lookback(kind, strike, past):
+    contract = fp.Lookback(maturity=1, kind=kind, strike=strike, past_extreme=past)
+    assert_covers(one(BASE, contract), oracles.lookback(BASE, contract))
+
+
+def test_a_running_lookback_with_one_fixing_left_or_none():
+    last = fp.Lookback(maturity=1, strike=90, fixings=[1], past_extreme=100)
+    assert_covers(one(BASE, last), one(BASE, CALL)["price"] + 10 * math.exp(-0.05))
+    assert_covers(one(BASE, replace(last, fixings=[])), 10 * math.exp(-0.05))
+
+
+def test_vega_on_paths_that_reach_zero_variance():
+    model = fp.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.04, vol_of_vol=1, correlation=-0.7)
+    row = greek(model, CALL, "vega", fp.MonteCarlo(steps=50, paths=100_000))
+    assert row["method"].endswith("differences")
+    # Euler's bias at 50 steps is a tenth at most, this far from Feller's condition.
+    assert abs(row["value"] - 17.4989) <= 4 * row["std_error"] + 1.75
+    assert row["std_error"] < 0.6
+
+
+def test_a_root_in_a_payoff_has_no_pathwise_variance():
+    def price(move):
+        def paid(z):
+            return math.sqrt(max((100 + move) * math.exp(0.03 + 0.2 * z) - 100, 0))
+
+        edge = (-math.log1p(move / 100) - 0.03) / 0.2
+        return math.exp(-0.05) * oracles.gaussian_mean(paid, [edge])
+
+    method = fp.MonteCarlo(scheme=fp.NinomiyaVictoir(), steps=1, paths=400_000)
+    row = greek(BASE, fp.Payoff("sqrt(max(S - 100, 0))", maturity=1), "delta", method)
+    assert row["method"].endswith("differences")
+    assert_near(row, slope(price, 0.1), 1e-3, key="value")
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (fp.BlackScholes(spot=100, vol=0), "vega"),
+        (fp.SDE("dS = sigma*S*dW", initial={"S": 100}, params={"sigma": 0}), "d_sigma"),
+    ],
+)
+def test_vega_at_no_volatility(model, name):
+    truth = 100 / math.sqrt(2 * math.pi)
+    assert_covers(greek(model, CALL, name), truth, key="value")
+    assert_near(
+        greek(model, CALL, name, fp.MonteCarlo(steps=10, paths=10_000)), truth, 0.7, "value"
+    )
+
+
+def test_a_book_notes_a_greek_that_a_row_lacks():
+    import polars as pl
+
+    market = {"rates": fp.HJM(curve=0.03, vols=0.01)}
+    row = {"model": "rates", "contract": "Swaption", "fixed_rate": 0.03, "maturity": 1, "tenor": 5}
+    frame = fp.Book.read(pl.DataFrame([row]), market=market).greeks(["delta", "vega"], rtol=0.01)
+    delta, vega = frame.to_dicts()
+    assert (delta["converged"], delta["value"] < 0) == (True, True)
+    assert (vega["value"], vega["problem"]) == (None, None)
+    assert "has no vega" in vega["method"]
