@@ -7,13 +7,14 @@ mod fused;
 use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use fewpaths::engine::{self, Compiled, Method, Runner, Sampler, Tolerance};
+use fewpaths::engine::{self, Compiled, Method, Sampler, Tolerance};
 use fewpaths::estimator::{Antithetic, Control};
 use fewpaths::graph::{Graph, Op};
 use fewpaths::problem::Inputs;
+use fewpaths::runtime::Runner;
 use fewpaths::sampler::stream::Generator;
 use fewpaths::scheme::{Area, Scheme};
-use fewpaths::simd::{Block, LANES, Level};
+use fewpaths::simd::{Block, InstructionSet, LANES};
 use fewpaths::tape::{Clock, Frame, Layout, Tape};
 use fewpaths::{graph, problem};
 
@@ -23,10 +24,10 @@ const PATHS: u64 = 3072;
 fn normals(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("normals");
     group.throughput(Throughput::Elements(LANES as u64));
-    for level in Level::available() {
+    for set in InstructionSet::available() {
         let (mut generator, mut block) = (Generator::new(0), Block::ZERO);
-        group.bench_function(level.name(), |b| {
-            b.iter(|| generator.normals(level, black_box(&mut block[..])))
+        group.bench_function(set.name(), |b| {
+            b.iter(|| generator.normals(set, black_box(&mut block[..])))
         });
     }
 }
@@ -49,7 +50,7 @@ fn operations(criterion: &mut Criterion) {
 fn price(compiled: &Compiled, inputs: &Inputs, method: Method) -> f64 {
     let tolerance = Tolerance { relative: 1e-3, absolute: None, max_work: 1e10 };
     let run = |runner: &Runner| engine::price(compiled, inputs, method, tolerance, runner);
-    Runner::with(1, &|| false, run).expect("the benchmark is well posed").rows[0].price
+    Runner::with(1, &|| false, run).expect("the benchmark is well posed").rows[0].value
 }
 
 fn steps(criterion: &mut Criterion) {
@@ -84,9 +85,7 @@ fn steps(criterion: &mut Criterion) {
         group.throughput(Throughput::Elements(PATHS * STEPS as u64));
         group.bench_function("fused", |b| b.iter(fused));
         group.bench_function("expansion", |b| {
-            b.iter(|| {
-                Runner::with(1, &|| false, |r| engine::formulas::law(&compiled, &inputs, 2, r))
-            })
+            b.iter(|| Runner::with(1, &|| false, |r| engine::expand::law(&compiled, &inputs, 2, r)))
         });
         for (name, method) in methods {
             group.bench_function(name, |b| b.iter(|| price(&compiled, &inputs, method)));

@@ -2,7 +2,9 @@
 
 use fewpaths::sampler::stream::Stream;
 use fewpaths::sampler::{Batch, Source};
-use fewpaths::simd::{Block, LANES, Lanes, Level, Select, SimdBase, SimdFloat, f64x8, math};
+use fewpaths::simd::{
+    Block, InstructionSet, LANES, Lanes, Select, SimdBase, SimdFloat, f64x8, math,
+};
 use fewpaths::vectorize;
 
 use crate::{PATHS, STEPS};
@@ -35,7 +37,7 @@ fn vectors(block: &mut Block) -> impl Iterator<Item = &mut [f64; 8]> {
 pub fn cev() -> f64 {
     let scale = 0.3 * 100f64.powf(0.4) * H.sqrt();
     call([100.0, 0.0], 1, |[prices, sums], [noise]| {
-        vectorize!(Level::best(), simd => {
+        vectorize!(InstructionSet::best(), simd => {
             for ((price, sum), z) in vectors(prices).zip(vectors(sums)).zip(noise.as_chunks().0) {
                 let (s, z) = (f64x8::load_array_ref(simd, price), f64x8::load_array_ref(simd, z));
                 *sum = s.mul_add(H, *sum).to_array();
@@ -50,7 +52,7 @@ pub fn heston() -> f64 {
     let own = (1.0 - 0.49f64).sqrt();
     call([100.0, 0.04], 0, |[prices, variances], [first, second]| {
         let noise = first.as_chunks().0.iter().zip(second.as_chunks().0);
-        vectorize!(Level::best(), simd => {
+        vectorize!(InstructionSet::best(), simd => {
             for ((price, variance), (z, w)) in vectors(prices).zip(vectors(variances)).zip(noise) {
                 let (s, v) = (f64x8::load_array_ref(simd, price), f64x8::load_array_ref(simd, variance));
                 let z = f64x8::load_array_ref(simd, z);

@@ -4,11 +4,17 @@
 
 pub mod error;
 
+pub mod tuning;
+
 pub mod memory;
 
 mod once;
 
 pub mod simd;
+
+pub mod stats;
+
+pub mod runtime;
 
 pub mod graph;
 

@@ -3,51 +3,49 @@
 import importlib
 import typing
 
-from . import plot
-from ._contracts import (
-    Asian,
-    Basket,
-    BestOf,
-    Digital,
-    DualStrike,
-    European,
-    RangeDigital,
-    Spread,
-    WorstOf,
-)
+from . import _compat, plot
+from ._contracts.asian import Asian
+from ._contracts.multi_asset import Basket, BestOf, DualStrike, Spread, WorstOf
+from ._contracts.vanilla import Digital, European, RangeDigital
 from ._core import NumericalError, __version__
-from ._curves import Curve, VolCurve
-from ._density import density
-from ._methods import Expansion, MonteCarlo
-from ._models import CEV, SABR, BlackScholes, Heston
-from ._price import price
-from ._samplers import TBBA, FullTree, PseudoRandom, Sobol
-from ._schemes import Euler, Kusuoka, Milstein, NinomiyaVictoir
-from ._simulate import simulate
+from ._market.curves import Curve, VolCurve
+from ._methods.expansion import Expansion
+from ._methods.monte_carlo import MonteCarlo
+from ._methods.samplers import TBBA, FullTree, PseudoRandom, Sobol
+from ._methods.schemes import Euler, Kusuoka, Milstein, NinomiyaVictoir
+from ._models.black_scholes import CEV, BlackScholes
+from ._models.heston import Heston
+from ._models.sabr import SABR
+from ._pricing.density import density
+from ._pricing.price import price
+from ._pricing.simulate import simulate
+
+_compat.install()
 
 # These take most of the time to import, so each waits until it is asked for.
 _LAZY = {
-    "Barrier": "._extremes",
-    "BondOption": "._rates",
+    "Barrier": "._contracts.barrier",
+    "BondOption": "._contracts.rates",
     "Book": "._books.book",
-    "HJM": "._hjm",
-    "Lookback": "._extremes",
-    "Payoff": "._payoff",
-    "SDE": "._sde",
-    "Swaption": "._rates",
-    "compare": "._compare",
-    "greeks": "._greeks",
+    "HJM": "._models.hjm.model",
+    "Lookback": "._contracts.lookback",
+    "Payoff": "._contracts.payoff.contract",
+    "SDE": "._models.sde",
+    "Swaption": "._contracts.rates",
+    "compare": "._pricing.compare",
+    "greeks": "._greeks.greeks",
 }
 
 if typing.TYPE_CHECKING:
     from ._books.book import Book
-    from ._compare import compare
-    from ._extremes import Barrier, Lookback
-    from ._greeks import greeks
-    from ._hjm import HJM
-    from ._payoff import Payoff
-    from ._rates import BondOption, Swaption
-    from ._sde import SDE
+    from ._contracts.barrier import Barrier
+    from ._contracts.lookback import Lookback
+    from ._contracts.payoff.contract import Payoff
+    from ._contracts.rates import BondOption, Swaption
+    from ._greeks.greeks import greeks
+    from ._models.hjm.model import HJM
+    from ._models.sde import SDE
+    from ._pricing.compare import compare
 else:
 
     def __getattr__(name: str) -> object:

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Sequence
-from typing import Self, TypeAlias, TypedDict, final
+from typing import Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,10 @@ __all__ = [
     "MAX_STEPS",
     "MAX_TERMS",
     "NumericalError",
+    "Outcome",
     "Problem",
+    "Row",
+    "Today",
     "__version__",
     "density",
     "estimate",
@@ -29,24 +32,46 @@ MAX_REPLICATES: int
 MAX_STEPS: int
 MAX_TERMS: int
 
-_Inputs: TypeAlias = tuple[
-    Sequence[float],
-    NDArray[np.float64] | None,
-    float,
-    Sequence[Sequence[float]],
-    Sequence[Sequence[tuple[int, float, float]]],
-    float,
-    float,
-]
 _Column: TypeAlias = NDArray[np.float64]
-_Stencil: TypeAlias = tuple[Sequence[float], Sequence[float], Sequence[float], float, float]
-_Row: TypeAlias = tuple[float, float | None, float | None, float | None, float, bool]
+# Records from Python are read by attribute; `src/bindings` has their fields.
+_Inputs: TypeAlias = object
 
-class _Today(TypedDict):
-    limits: list[bool]
-    kinks: list[bool]
-    underlying: float
-    maxima: list[float]
+@final
+class Row:
+    @property
+    def value(self) -> float: ...
+    @property
+    def error(self) -> float | None: ...
+    @property
+    def std_error(self) -> float | None: ...
+    @property
+    def bias(self) -> float | None: ...
+    @property
+    def truncation(self) -> float: ...
+    @property
+    def met(self) -> bool: ...
+
+@final
+class Outcome:
+    @property
+    def rows(self) -> list[Row]: ...
+    @property
+    def description(self) -> str: ...
+    @property
+    def paths(self) -> int: ...
+    @property
+    def steps(self) -> int: ...
+
+@final
+class Today:
+    @property
+    def limits(self) -> list[bool]: ...
+    @property
+    def kinks(self) -> list[bool]: ...
+    @property
+    def underlying(self) -> float: ...
+    @property
+    def maxima(self) -> list[float]: ...
 
 class NumericalError(ArithmeticError): ...
 
@@ -54,25 +79,25 @@ class NumericalError(ArithmeticError): ...
 class Problem:
     def __new__(cls, spec: object) -> Self: ...
     @property
-    def jumps(self) -> bool: ...
+    def discontinuous(self) -> bool: ...
 
 def estimate(
     given: Sequence[tuple[Problem, _Inputs]],
     method: object,
-    options: tuple[tuple[float, float | None, float], int, int, object, object],
-    stencils: Sequence[_Stencil] | None = None,
-    directions: Sequence[tuple[Sequence[tuple[int, float]], float]] | None = None,
-) -> tuple[list[_Row], str, int, int] | None: ...
+    options: object,
+    stencils: Sequence[object] | None = None,
+    directions: Sequence[object] | None = None,
+) -> Outcome | None: ...
 def serve(
     problem: Problem,
     inputs: _Inputs,
     method: object,
     seed: int,
-    order: tuple[int, int, int, tuple[int, int], tuple[int, int]],
+    order: dict[str, int],
     poll: Callable[[], None] | None,
 ) -> list[list[float]]: ...
 def spread(problem: Problem, inputs: _Inputs) -> list[float]: ...
-def today(problem: Problem, inputs: _Inputs, until: float) -> _Today: ...
+def today(problem: Problem, inputs: _Inputs, until: float) -> Today: ...
 def holds_too_much() -> bool: ...
 def expand(
     groups: Sequence[tuple[Problem, _Inputs]], order: int, threads: int
@@ -80,7 +105,7 @@ def expand(
 def expand_columns(
     problem: Problem,
     template: _Inputs,
-    columns: tuple[Sequence[tuple[int, _Column]], _Column | None, _Column, _Column],
+    columns: object,
     order: int,
     threads: int,
 ) -> tuple[_Column, list[int]]: ...

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from . import _fork
+from ._args import fork
 
 __all__ = ["convergence", "density", "ladder", "paths"]
 
@@ -19,7 +19,7 @@ def _start(frame: pl.DataFrame, source: str, *columns: str) -> tuple[Any, Any]:
     if missing := [name for name in columns if name not in getattr(frame, "columns", ())]:
         raise ValueError(f"frame has no column {missing[0]!r}; pass a result of fp.{source}")
     # Inline values, because Altair refuses a frame of more than 5,000 rows.
-    _fork.check("fewpaths.plot")
+    fork.check("fewpaths.plot")
     values = frame.select(*dict.fromkeys(columns)).to_dicts()
     return altair, altair.Chart({"values": values}, width=480, height=300)
 

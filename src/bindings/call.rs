@@ -6,8 +6,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use pyo3::exceptions::{PyArithmeticError, PyKeyboardInterrupt, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::engine::Runner;
+use super::records::TaskOrder;
 use crate::error::{Error, Result};
+use crate::runtime::{Runner, remote};
 
 pyo3::create_exception!(
     fewpaths,
@@ -61,8 +62,9 @@ pub(super) fn hooked<T: Send>(
             raised.borrow().is_some()
         };
         let send = hooks.remote.as_ref().map(|remote| {
-            |order| match Python::attach(|py| remote.call1(py, (order,))?.extract::<Option<_>>(py))
-            {
+            |order: &remote::TaskOrder| match Python::attach(|py| {
+                remote.call1(py, (TaskOrder::from(order),))?.extract::<Option<_>>(py)
+            }) {
                 Ok(answer) => Ok(answer),
                 Err(error) => {
                     raised.replace(Some(error));

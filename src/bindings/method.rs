@@ -8,7 +8,11 @@ use crate::estimator::{Antithetic, Control};
 use crate::scheme::{Area, Scheme};
 
 /// A choice by name, with its size if it has one.
-type Choice = (String, Option<usize>);
+#[derive(FromPyObject)]
+struct Choice {
+    name: String,
+    size: Option<usize>,
+}
 
 /// The fields of [`Method`], as attributes.
 #[derive(FromPyObject)]
@@ -24,9 +28,13 @@ pub(super) struct MethodSpec {
 }
 
 impl MethodSpec {
+    pub fn or_default(spec: Option<Self>, seed: u64) -> PyResult<Method> {
+        spec.map_or(Ok(Method::automatic(seed)), |spec| spec.method(seed))
+    }
+
     pub fn method(&self, seed: u64) -> PyResult<Method> {
-        let (terms, degree) = (self.scheme.1, self.scheme.1.unwrap_or(5));
-        let repeats = self.sampler.1.unwrap_or(1);
+        let (terms, degree) = (self.scheme.size, self.scheme.size.unwrap_or(5));
+        let repeats = self.sampler.size.unwrap_or(1);
         let schemes = [
             ("euler", Scheme::Euler),
             ("discrete", Scheme::Kusuoka { degree, gaussian: false }),
@@ -46,15 +54,15 @@ impl MethodSpec {
             [("cav", Antithetic::Cav), ("eav3", Antithetic::Eav3), ("eav4", Antithetic::Eav4)];
         let controls = [("hybrid", Control::Hybrid), ("newton", Control::Newton)];
         Ok(Method {
-            scheme: choose(&self.scheme.0, &schemes)?,
-            sampler: choose(&self.sampler.0, &samplers)?,
+            scheme: choose(&self.scheme.name, &schemes)?,
+            sampler: choose(&self.sampler.name, &samplers)?,
             steps: self.steps,
             paths: self.paths,
             antithetic: self.antithetic.as_ref().map(|name| choose(name, &orbits)).transpose()?,
             control: self.control.as_ref().map(|name| choose(name, &controls)).transpose()?,
             romberg: self.romberg,
             grid_exponent: self.grid_exponent,
-            steered: false,
+            automatic: false,
             seed,
         })
     }

@@ -3,33 +3,22 @@
 mod call;
 mod method;
 mod problem;
+mod records;
 
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::engine::{self, Request, Tolerance, formulas};
+use crate::engine::{self, Request};
 use call::{Hooks, NumericalError, detached, hooked};
 use method::MethodSpec;
 use problem::{InputsSpec, Problem};
+use records::{Columns, Options, Outcome, Stencil, Tangent, TaskOrder, Today};
 
 /// A short call makes thousands of small aligned buffers, which system allocators are slow at.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-/// A row's value, error, standard error and bias, the error of its finite difference, and whether
-/// it met the tolerance.
-type Row = (f64, Option<f64>, Option<f64>, Option<f64>, f64, bool);
-
-/// The rows, and the method, paths and steps.
-type Outcome = (Vec<Row>, String, u64, usize);
-
-/// The tolerances and the work limit, the seed, the threads, and the two hooks.
-type Options = ((f64, Option<f64>, f64), u64, usize, Option<Py<PyAny>>, Option<Py<PyAny>>);
-
-/// The fields of [`engine::Stencil`], in order.
-type Stencil = (Vec<f64>, Vec<f64>, Vec<f64>, f64, f64);
 
 type Scenario<'py> = (Bound<'py, Problem>, InputsSpec<'py>);
 
@@ -49,37 +38,24 @@ fn estimate(
     method: Option<MethodSpec>,
     options: Options,
     stencils: Option<Vec<Stencil>>,
-    directions: Option<Vec<(engine::Direction, f64)>>,
+    directions: Option<Vec<Tangent>>,
 ) -> PyResult<Option<Outcome>> {
-    let ((relative, absolute, max_work), seed, threads, poll, remote) = options;
-    let (given, tolerance) = (scenarios(&given)?, Tolerance { relative, absolute, max_work });
-    let method =
-        method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
-    let stencil = |(weights, check, earlier, floor, unit)| engine::Stencil {
-        weights,
-        check,
-        earlier,
-        floor,
-        unit,
-    };
+    let (given, tolerance) = (scenarios(&given)?, options.tolerance());
+    let Options { seed, threads, poll, remote, .. } = options;
+    let method = MethodSpec::or_default(method, seed)?;
     let request = match (stencils, directions) {
-        (Some(stencils), _) => Request::Differences(stencils.into_iter().map(stencil).collect()),
-        (_, Some(directions)) => Request::Pathwise(directions),
+        (Some(stencils), _) => Request::Differences(stencils.into_iter().map(Into::into).collect()),
+        (_, Some(tangents)) => {
+            Request::Pathwise(tangents.into_iter().map(|t| (t.rates, t.unit)).collect())
+        }
         _ => Request::Prices,
     };
-    let outcome = hooked(py, threads, &Hooks { poll, remote }, |runner| {
+    hooked(py, threads, &Hooks { poll, remote }, |runner| {
         match engine::estimate(&given, &request, method, tolerance, runner) {
             Err(crate::error::Error::NotPathwise) => Ok(None),
-            outcome => outcome.map(Some),
+            outcome => outcome.map(|outcome| Some(outcome.into())),
         }
-    })?;
-    Ok(outcome.map(|outcome| {
-        let rows = outcome
-            .rows
-            .iter()
-            .map(|r| (r.price, r.error, r.std_error, r.bias, r.truncation, r.met));
-        (rows.collect(), outcome.description, outcome.paths, outcome.steps)
-    }))
+    })
 }
 
 /// Runs an order that `estimate` sent from another process.
@@ -90,14 +66,13 @@ fn serve(
     inputs: InputsSpec<'_>,
     method: Option<MethodSpec>,
     seed: u64,
-    order: engine::remote::Order,
+    order: TaskOrder,
     poll: Option<Py<PyAny>>,
 ) -> PyResult<Vec<Vec<f64>>> {
     let inputs = inputs.inputs()?;
-    let method =
-        method.map_or(Ok(engine::Method::automatic(seed)), |method| method.method(seed))?;
+    let (method, order) = (MethodSpec::or_default(method, seed)?, order.into());
     hooked(py, 1, &Hooks { poll, remote: None }, |runner| {
-        engine::remote::serve(&problem.0, &inputs, method, order, runner)
+        engine::serve(&problem.0, &inputs, method, &order, runner)
     })
 }
 
@@ -105,25 +80,14 @@ fn serve(
 #[pyfunction]
 fn spread(py: Python<'_>, problem: &Problem, inputs: InputsSpec<'_>) -> PyResult<[f64; 3]> {
     let inputs = inputs.inputs()?;
-    detached(py, 1, |runner| formulas::spread(&problem.0, &inputs, runner))
-}
-
-/// The fields of [`crate::sde::Today`], by name.
-#[derive(IntoPyObject)]
-struct Today {
-    limits: Vec<bool>,
-    kinks: Vec<bool>,
-    underlying: f64,
-    maxima: Vec<f64>,
+    detached(py, 1, |runner| engine::expand::spread(&problem.0, &inputs, runner))
 }
 
 /// What is decided today, if schedules that start by `until` count as starting today.
 #[pyfunction]
 fn today(py: Python<'_>, problem: &Problem, inputs: InputsSpec<'_>, until: f64) -> PyResult<Today> {
     let inputs = inputs.inputs()?;
-    let crate::sde::Today { limits, kinks, underlying, maxima } =
-        detached(py, 1, |_| problem.0.today(&inputs, until))?;
-    Ok(Today { limits, kinks, underlying, maxima })
+    detached(py, 1, |_| problem.0.today(&inputs, until)).map(Into::into)
 }
 
 /// Whether compiled problems take more memory than caches may hold.
@@ -142,18 +106,13 @@ fn expand<'py>(
     threads: usize,
 ) -> PyResult<Vec<Bound<'py, PyAny>>> {
     let groups = scenarios(&groups)?;
-    let quotes = detached(py, threads, |runner| formulas::groups(&groups, order, runner))?;
+    let quotes = detached(py, threads, |runner| engine::expand::groups(&groups, order, runner))?;
     let rows = quotes.into_iter().map(|rows| match rows {
         Ok(rows) => rows.into_bound_py_any(py),
         Err(error) => PyErr::from(error).into_bound_py_any(py),
     });
     rows.collect()
 }
-
-type Column<'py> = PyReadonlyArray1<'py, f64>;
-
-/// The fields of [`formulas::Columns`], in order.
-type Columns<'py> = (Vec<(usize, Column<'py>)>, Option<Column<'py>>, Column<'py>, Column<'py>);
 
 /// Expands trades that differ from `template` only in `columns`. Gives their prices, NaN where the
 /// expansion fails, and the places of those that admit arbitrage.
@@ -166,16 +125,18 @@ fn expand_columns<'py>(
     order: usize,
     threads: usize,
 ) -> PyResult<(Bound<'py, PyArray1<f64>>, Vec<usize>)> {
-    let (template, (params, correlations, maturities, strikes)) = (template.inputs()?, &columns);
+    let (template, Columns { params, correlations, maturities, strikes }) =
+        (template.inputs()?, &columns);
     let params = params.iter().map(|(index, column)| Ok((*index, column.as_slice()?)));
-    let columns = formulas::Columns {
+    let columns = engine::expand::Columns {
         params: params.collect::<PyResult<_>>()?,
-        correlations: correlations.as_ref().map(Column::as_slice).transpose()?,
+        correlations: correlations.as_ref().map(PyReadonlyArray1::as_slice).transpose()?,
         maturities: maturities.as_slice()?,
         strikes: strikes.as_slice()?,
     };
-    let rows =
-        detached(py, threads, |r| formulas::prices(&problem.0, &template, &columns, order, r))?;
+    let rows = detached(py, threads, |r| {
+        engine::expand::prices(&problem.0, &template, &columns, order, r)
+    })?;
     let prices = PyArray1::from_iter(py, rows.iter().map(|row| row.map_or(f64::NAN, |row| row.0)));
     Ok((prices, (0..rows.len()).filter(|&i| rows[i].is_some_and(|row| row.1)).collect()))
 }
@@ -190,7 +151,7 @@ fn density<'py>(
     at: PyReadonlyArray1<'_, f64>,
 ) -> PyResult<Bound<'py, PyArray1<f64>>> {
     let inputs = inputs.inputs()?;
-    let law = detached(py, 1, |runner| formulas::law(&problem.0, &inputs, order, runner))?;
+    let law = detached(py, 1, |runner| engine::expand::law(&problem.0, &inputs, order, runner))?;
     if law.deviation == 0.0 {
         return Err(PyValueError::new_err("the underlying is certain, so it has no density"));
     }
@@ -226,7 +187,7 @@ fn sobol_points(
 /// The vector instructions in use: "avx512", "avx2", "neon" or "portable".
 #[pyfunction]
 fn simd_level() -> &'static str {
-    crate::simd::Level::best().name()
+    crate::simd::InstructionSet::best().name()
 }
 
 #[pymodule]
@@ -237,6 +198,9 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_TERMS", crate::scheme::area::MAX_TERMS)?;
     module.add("NumericalError", module.py().get_type::<NumericalError>())?;
     module.add_class::<Problem>()?;
+    module.add_class::<Outcome>()?;
+    module.add_class::<records::Row>()?;
+    module.add_class::<Today>()?;
     module.add_function(wrap_pyfunction!(estimate, module)?)?;
     module.add_function(wrap_pyfunction!(serve, module)?)?;
     module.add_function(wrap_pyfunction!(spread, module)?)?;

@@ -46,12 +46,22 @@ fn node((name, args, value): (String, Vec<Id>, f64)) -> PyResult<Node> {
     })
 }
 
+/// The fields of [`State`], as attributes.
+#[derive(FromPyObject)]
+struct StateSpec {
+    name: String,
+    initial: Id,
+    drift: Id,
+    small_drift: Id,
+    absorbing: bool,
+}
+
 /// The fields of [`problem::Problem`], as attributes.
 #[derive(FromPyObject)]
 struct ProblemSpec {
     nodes: Vec<(String, Vec<Id>, f64)>,
     params: usize,
-    states: Vec<(String, Id, Id, Id, bool)>,
+    states: Vec<StateSpec>,
     diffusion: Vec<Vec<(usize, Id)>>,
     correlated: bool,
     stratonovich: bool,
@@ -69,15 +79,15 @@ pub(super) struct Problem(pub Compiled);
 
 #[pymethods]
 impl Problem {
-    /// Whether anything jumps as a function of the states.
+    /// Whether anything is discontinuous in the states.
     #[getter]
-    fn jumps(&self) -> bool {
-        self.0.facts().jumps
+    fn discontinuous(&self) -> bool {
+        self.0.facts().discontinuous
     }
 
     #[new]
     fn new(py: Python<'_>, spec: ProblemSpec) -> PyResult<Self> {
-        let state = |(name, initial, drift, small_drift, absorbing)| State {
+        let state = |StateSpec { name, initial, drift, small_drift, absorbing }| State {
             name,
             initial,
             drift,
@@ -102,22 +112,30 @@ impl Problem {
     }
 }
 
-/// The fields of [`Inputs`], in order. A leg is the index of its kind, its strike and its weight.
+/// The fields of [`Leg`], as attributes, with the index of its kind.
 #[derive(FromPyObject)]
-pub(super) struct InputsSpec<'py>(
-    Vec<f64>,
-    Option<PyReadonlyArray2<'py, f64>>,
-    f64,
-    Vec<Vec<f64>>,
-    Vec<Vec<(usize, f64, f64)>>,
-    f64,
-    f64,
-);
+struct LegSpec {
+    kind: usize,
+    strike: f64,
+    weight: f64,
+}
+
+/// The fields of [`Inputs`], as attributes.
+#[derive(FromPyObject)]
+pub(super) struct InputsSpec<'py> {
+    params: Vec<f64>,
+    correlation: Option<PyReadonlyArray2<'py, f64>>,
+    maturity: f64,
+    schedules: Vec<Vec<f64>>,
+    rows: Vec<Vec<LegSpec>>,
+    bias: f64,
+    today: f64,
+}
 
 impl InputsSpec<'_> {
     pub fn inputs(&self) -> PyResult<Inputs<'_>> {
-        let Self(params, correlation, maturity, schedules, rows, bias, today) = self;
-        let leg = |&(kind, strike, weight): &(usize, f64, f64)| match Kind::ALL.get(kind) {
+        let Self { params, correlation, maturity, schedules, rows, bias, today } = self;
+        let leg = |&LegSpec { kind, strike, weight }: &LegSpec| match Kind::ALL.get(kind) {
             Some(&kind) => Ok(Leg { kind, strike, weight }),
             None => Err(PyValueError::new_err(format!("unknown kind of leg {kind}"))),
         };

@@ -1,31 +1,20 @@
-//! The engine: runs programs over a grid on many threads, and decides how much to run.
+//! The engine. Each folder imports only from those above it:
+//!
+//! - `plan`: what will be simulated, down to one job on one grid;
+//! - `run`: simulates a range of points of a plan;
+//! - `multilevel`: chooses grids and points until the error bound meets the tolerance;
+//! - `api`: the entry points.
 
-mod bound;
-mod compiled;
-mod controller;
-pub mod formulas;
-mod job;
-mod ladder;
-mod level;
-mod method;
-pub mod moments;
-mod output;
-mod paths;
-mod pathwise;
-mod pool;
-mod price;
-mod reading;
-mod regression;
-pub mod remote;
-mod reverse;
-mod risk;
-mod steering;
-mod tree;
-mod worker;
+mod plan;
 
-pub use compiled::Compiled;
-pub use method::{Estimate, MAX_REPLICATES, Method, Outcome, Sampler, Tolerance};
-pub use output::{Direction, Request, Stencil};
-pub use paths::simulate;
-pub use pool::Runner;
-pub use price::{estimate, price};
+mod run;
+
+mod multilevel;
+
+mod api;
+
+pub use api::{estimate, expand, price, serve, simulate};
+pub use plan::{
+    Compiled, Direction, Estimate, MAX_REPLICATES, Method, Outcome, Request, Sampler, Stencil,
+    Tolerance,
+};

@@ -1,7 +1,8 @@
 //! Collects the states of a sample with their updates, and compiles them.
 
-use super::adjoint::{Reverser, at_root};
-use super::{Adjoint, Program, Recipe, switches};
+use super::adjoint::{Adjoint, Reverser, at_root};
+use super::program::{Program, Recipe};
+use super::switches::{self, Switch};
 use crate::graph::{Expr, Var};
 use crate::problem::{Problem, State};
 use crate::scheme::Step;
@@ -32,6 +33,15 @@ impl<'g> Path<'g> {
     }
 }
 
+/// The columns that are tallied beside the rows, and the places among them that a program names.
+#[derive(Default)]
+struct Watched<'g> {
+    columns: Vec<Expr<'g>>,
+    switches: Vec<Switch>,
+    rough: Option<usize>,
+    singular: Option<usize>,
+}
+
 pub(super) struct Builder<'a, 'g> {
     problem: &'a Problem,
     pub sde: &'a Sde<'g>,
@@ -45,6 +55,7 @@ pub(super) struct Builder<'a, 'g> {
     /// How many noises are drawn before the first step.
     leading: usize,
     controls: Vec<Expr<'g>>,
+    watched: Watched<'g>,
 }
 
 impl<'a, 'g> Builder<'a, 'g> {
@@ -63,6 +74,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             results,
             leading: 0,
             controls: Vec::new(),
+            watched: Watched::default(),
         }
     }
 
@@ -76,7 +88,7 @@ impl<'a, 'g> Builder<'a, 'g> {
         self.names.len() - 1
     }
 
-    /// A number from [`Tables::constants`](super::Tables).
+    /// A number from [`Tables::constants`](super::program::Tables).
     pub fn constant(&self, index: usize) -> Expr<'g> {
         self.sde.graph.var(Var::Param(self.problem.params + index))
     }
@@ -141,29 +153,23 @@ impl<'a, 'g> Builder<'a, 'g> {
         path
     }
 
-    /// Compiles the program. `leg` gives the discounted value of each of the recipe's legs at a
-    /// strike, and `watched` is the copy on which the underlying and its switches are tallied.
-    pub fn finish(
-        mut self,
-        watched: &Path<'g>,
-        recipe: &Recipe,
-        leg: impl Fn(usize, Expr<'g>) -> Expr<'g>,
-    ) -> Program {
+    /// Tallies the underlying on the copy `watched`, with its switches and the boundaries it meets.
+    pub fn settle(&mut self, watched: &Path<'g>, recipe: &Recipe) {
         let (sde, graph) = (self.sde, self.sde.graph);
         let mut columns = vec![watched.underlying];
         let switches = switches::find(sde.underlying, |expr| {
             columns.push(self.result("the payoff", watched.read(&[expr])[0]));
             columns.len() - 1
         });
-        let touched = self.step.rough.map(|flag| {
+        let near_boundary = self.step.rough.map(|flag| {
             let flag = watched.read(&[flag])[0];
-            self.accumulator("the noise", |touched| touched.max(flag))
+            self.accumulator("the noise", |near_boundary| near_boundary.max(flag))
         });
         let absorbing =
             (0..sde.states()).filter(|&state| sde.absorbing[state]).map(|state| graph.state(state));
         let absorbed =
             absorbing.reduce(Expr::min).map(|least| watched.read(&[least.at_most(0.0)])[0]);
-        let rough = touched.into_iter().chain(absorbed).reduce(Expr::max).map(|flag| {
+        let rough = near_boundary.into_iter().chain(absorbed).reduce(Expr::max).map(|flag| {
             columns.push(self.result("the noise", flag));
             columns.len() - 1
         });
@@ -175,6 +181,13 @@ impl<'a, 'g> Builder<'a, 'g> {
             columns.push(self.result("the noise", ever.max(flags[1])));
             columns.len() - 1
         });
+        self.watched = Watched { columns, switches, rough, singular };
+    }
+
+    /// `leg` gives the discounted value of each of the recipe's legs at a strike.
+    pub fn compile(self, recipe: &Recipe, leg: impl Fn(usize, Expr<'g>) -> Expr<'g>) -> Program {
+        let graph = self.sde.graph;
+        let Watched { mut columns, switches, rough, singular } = self.watched;
         let controls = (columns.len()..columns.len() + self.controls.len()).collect();
         columns.extend(self.controls);
         let value = self.names.len();
@@ -206,7 +219,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             rough,
             singular,
             controls,
-            kept: None,
+            simulated_drivers: None,
             widened: 0,
             adjoint,
             names: self.names,

@@ -1,13 +1,17 @@
 //! The hybrid control: the payoff of the second-order expansion, on the path's own increments.
 //! Source: Takahashi and Uchida (2005), section 2.1.
 //!
+//! With `Z` the normalised first-order noise, the control is the payoff of
+//! `mean + deviation (Z + skew (Z² − 1))` less its mean. That mean is exact for Gaussian noise, so
+//! the control adds no bias, and what it leaves of the payoff is of third order in the noise.
+//!
 //! The paper exercises where the first-order term is in the money. Exercising where the quadratic
 //! is costs no more, and does far better away from the money.
 
 use ndarray::Array2;
 
-use super::Tables;
 use super::builder::{Builder, Path};
+use super::program::Tables;
 use crate::expansion::Law;
 use crate::graph::{Expr, Var};
 use crate::problem::{Inputs, Kind};

@@ -1,13 +1,16 @@
 //! Newton's control: the gains of a hedge with the expansion's delta, which have mean zero.
 //! Source: Takahashi and Uchida (2005), equation (18).
 //!
+//! The gains are `Σ ∇V(t, X)·b ΔW`, with `V` the expansion's price. Their mean is zero for any `V`
+//! and any noise of mean zero, and they cancel the payoff's noise as far as `V` is right.
+//!
 //! At each step the underlying's mean and deviation are taken as linear in the states, around the
 //! path without noise. That keeps the delta right to second order, for any model, from one table.
 
 use ndarray::Array2;
 
-use super::Tables;
 use super::builder::{Builder, Path};
+use super::program::Tables;
 use crate::expansion::Expanded;
 use crate::graph::{Expr, Var};
 use crate::problem::{Inputs, Kind};

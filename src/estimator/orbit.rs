@@ -1,25 +1,12 @@
 //! Antithetic orbits: copies of a path on one draw of noise with its signs flipped.
+//!
+//! Each copy has the law of the path, so their mean is unbiased for any symmetric noise. Flipping
+//! all signs cancels the payoff's odd part, and flipping every other step much of its even part.
 //! Source: Wong (2000), sections 3.1 to 3.3.
 
 use super::builder::{Builder, Path};
+use super::program::Antithetic;
 use crate::graph::Var;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Antithetic {
-    /// The path and its opposite.
-    Cav,
-    /// Those, and the path with every other step flipped.
-    Eav3,
-    /// Those, and the opposite of the third.
-    Eav4,
-}
-
-impl Antithetic {
-    /// The paths in an orbit.
-    pub fn size(antithetic: Option<Self>) -> usize {
-        antithetic.map_or(1, |kind| kind as usize + 2)
-    }
-}
 
 pub(super) fn members<'g>(
     builder: &mut Builder<'_, 'g>,

@@ -1,9 +1,9 @@
-//! The kinks and jumps inside an underlying. One that no path has crossed leaves no trace in the
+//! The kinks and discontinuities inside an underlying. One that no path has crossed leaves no trace in the
 //! sample's variance, so each is watched directly.
 
 use crate::graph::{Expr, Op, Pace, Var};
 
-/// Only this many are watched, jumps before kinks and outermost first.
+/// Only this many are watched, discontinuities before kinks and outermost first.
 const MAX_SWITCHES: usize = 16;
 
 /// A switch's columns among those watched.
@@ -13,9 +13,9 @@ pub struct Switch {
     pub gap: usize,
     /// Whether that is positive.
     pub side: usize,
-    /// The size of the jump in the underlying, or of the change in its slope along the gap.
+    /// The size of the step in the underlying, or of the change in its slope along the gap.
     pub size: usize,
-    pub jumps: bool,
+    pub discontinuous: bool,
 }
 
 /// The switches of `underlying`; `watch` gives each expression its column.
@@ -33,10 +33,10 @@ pub(super) fn find<'g>(
             _ => None,
         })
         .collect();
-    found.sort_by_key(|&(.., jumps)| !jumps);
-    let switch = |(node, gap, jumps): (Expr<'g>, Expr<'g>, bool)| {
+    found.sort_by_key(|&(.., discontinuous)| !discontinuous);
+    let switch = |(node, gap, discontinuous): (Expr<'g>, Expr<'g>, bool)| {
         let with = |new| graph.rewrite(&[underlying], |old| (old == node).then_some(new))[0];
-        let size = if jumps {
+        let size = if discontinuous {
             with(1.0 - node) - underlying
         } else if let Some((op @ (Op::Max | Op::Min), _)) = node.as_op() {
             // A secant, since the slope of a power of it is 0 on the flat side.
@@ -50,7 +50,7 @@ pub(super) fn find<'g>(
         // The other side of a switch may be undefined; then its size is unknown, and left out.
         let size = size.abs().finite_or_zero();
         let gap = gap.finite_or_zero();
-        Switch { gap: watch(gap), side: watch(gap.greater(0.0)), size: watch(size), jumps }
+        Switch { gap: watch(gap), side: watch(gap.greater(0.0)), size: watch(size), discontinuous }
     };
     found.into_iter().take(MAX_SWITCHES).map(switch).collect()
 }

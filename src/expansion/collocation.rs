@@ -8,7 +8,7 @@ use crate::error::{Error, Result, refuse};
 use crate::grid::Grid;
 use crate::memory;
 use crate::problem::{Inputs, Problem};
-use crate::simd::{CHUNK, Chunk, Level, SimdBase, SimdFloat, f64x8};
+use crate::simd::{CHUNK, Chunk, InstructionSet, SimdBase, SimdFloat, f64x8};
 use crate::tape::{Bound, Tape};
 
 const MAX_ITERATIONS: usize = 40;
@@ -110,7 +110,7 @@ pub(super) struct Solver<'a> {
 }
 
 /// How the iteration on a panel ended.
-enum Verdict {
+enum Iteration {
     Resolved,
     Unresolved,
     /// With the index of the unknown.
@@ -151,7 +151,7 @@ impl<'a> Solver<'a> {
         width: f64,
         start: &[f64],
         scales: &[f64],
-    ) -> Verdict {
+    ) -> Iteration {
         let matrix = if stage.backward { &RULE.to_end } else { &RULE.from_start };
         spread(start, &mut self.frame[stage.first..]);
         prelude.run_narrow(&mut self.frame);
@@ -161,14 +161,14 @@ impl<'a> Solver<'a> {
             slope.run_narrow(&mut self.frame);
             let (unknowns, slopes) = self.frame.split_at_mut(stage.results);
             let unknowns = &mut unknowns[stage.first..][..stage.count];
-            let verdict = crate::vectorize!(Level::best(), simd => {
+            let outcome = crate::vectorize!(InstructionSet::best(), simd => {
                 let (mut settled, mut resolved) = (true, true);
                 for iterated in [true, false] {
                     for i in (0..stage.count).filter(|&i| stage.feeds[i] == iterated) {
                         let (change, size) =
                             integrate(simd, matrix, (start[i], width), &slopes[i], &mut unknowns[i]);
                         if !size.is_finite() {
-                            return Some(Verdict::NotFinite(i));
+                            return Some(Iteration::NotFinite(i));
                         }
                         let scale = (size / CHUNK as f64).max(scales[i]);
                         let still = !iterated || change <= 1e-11 * scale;
@@ -182,10 +182,10 @@ impl<'a> Solver<'a> {
                         return None;
                     }
                 }
-                Some(if resolved { Verdict::Resolved } else { Verdict::Unresolved })
+                Some(if resolved { Iteration::Resolved } else { Iteration::Unresolved })
             });
-            if let Some(verdict) = verdict {
-                return verdict;
+            if let Some(outcome) = outcome {
+                return outcome;
             }
         }
     }
@@ -204,7 +204,8 @@ impl<'a> Solver<'a> {
         self.frame.resize(size.max(self.frame.len()), Chunk::ZERO);
         let mut slope = [&stage.prelude, &stage.slope].map(|tape| self.bind(tape));
         let mut start = self.bind(&stage.start);
-        let mut jumps: Vec<_> = stage.jumps.iter().map(|tape| self.bind(tape)).collect();
+        let mut after_events: Vec<_> =
+            stage.after_events.iter().map(|tape| self.bind(tape)).collect();
         let (end, last) = (self.inputs.maturity, self.grid.steps());
         if let Some(path) = given.first() {
             spread(&path.last, &mut self.frame);
@@ -237,7 +238,8 @@ impl<'a> Solver<'a> {
                     spread(&earlier.at_events[event], &mut self.frame[earlier.first..]);
                 }
                 spread(&now, &mut self.frame[stage.first..]);
-                let after = self.results(&mut jumps[schedule], stage.results, stage.count, time);
+                let after =
+                    self.results(&mut after_events[schedule], stage.results, stage.count, time);
                 at_events[event] = std::mem::replace(&mut now, after);
                 at_events[event].truncate(stage.kept);
             }
@@ -249,8 +251,8 @@ impl<'a> Solver<'a> {
             prepare(&mut self.frame);
             let narrowest = to - from < (NARROWEST * end).max(f64::MIN_POSITIVE);
             match self.iterate(stage, &mut slope, to - from, &now, &scales) {
-                Verdict::NotFinite(i) if narrowest => return Err(self.failure(stage, i, time)),
-                Verdict::NotFinite(_) | Verdict::Unresolved if !narrowest => {
+                Iteration::NotFinite(i) if narrowest => return Err(self.failure(stage, i, time)),
+                Iteration::NotFinite(_) | Iteration::Unresolved if !narrowest => {
                     let halves = [(from, (from + to) / 2.0), ((from + to) / 2.0, to)];
                     todo.extend(if stage.backward { halves } else { [halves[1], halves[0]] });
                     continue;

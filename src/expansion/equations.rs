@@ -140,7 +140,7 @@ impl<'g> Deriver<'g> {
     }
 
     /// The states after each kind of event.
-    fn jumps(&self) -> Vec<Vec<Expr<'g>>> {
+    fn after_events(&self) -> Vec<Vec<Expr<'g>>> {
         let after = |event: &Vec<(usize, Expr<'g>)>| {
             let mut states = self.vector(0);
             event.iter().for_each(|&(state, value)| states[state] = value);
@@ -167,7 +167,7 @@ impl<'g> Deriver<'g> {
         first: usize,
         start: &[Expr<'g>],
         slope: &[Expr<'g>],
-        jumps: &[Vec<Expr<'g>>],
+        after_events: &[Vec<Expr<'g>>],
     ) -> Stage {
         let count = start.len();
         let results = (first + count).max(self.slots.noise.end);
@@ -183,7 +183,7 @@ impl<'g> Deriver<'g> {
             prelude,
             slope,
             feeds,
-            jumps: jumps.iter().map(|jump| self.tape(results, jump)).collect(),
+            after_events: after_events.iter().map(|jump| self.tape(results, jump)).collect(),
         }
     }
 
@@ -194,14 +194,14 @@ impl<'g> Deriver<'g> {
         };
         let outputs = [sde.underlying, sde.discount.ln()].into_iter().take(adjoints.len());
         let start: Vec<_> = outputs.flat_map(|output| self.gradient(output)).collect();
-        let (slope, jumps): (Vec<_>, Vec<_>) =
-            (pull(&sde.drift), self.jumps().iter().map(pull).collect());
-        self.stage(self.slots.adjoint.start, &start, &slope, &jumps)
+        let (slope, after_events): (Vec<_>, Vec<_>) =
+            (pull(&sde.drift), self.after_events().iter().map(pull).collect());
+        self.stage(self.slots.adjoint.start, &start, &slope, &after_events)
     }
 
     /// `H` as unknowns from slot `first` on, with its slope and its value before each event.
     fn curvature(&self, first: usize, p: &[Expr<'g>]) -> Result<[Vec<Symmetric<'g>>; 2]> {
-        let maps = [vec![self.sde.drift.clone()], self.jumps()].concat();
+        let maps = [vec![self.sde.drift.clone()], self.after_events()].concat();
         let jacobian = |map: &Vec<Expr<'g>>| map.iter().map(|&e| self.sparse_gradient(e)).collect();
         let jacobians: Vec<Vec<_>> = maps.iter().map(jacobian).collect();
         let sources: Vec<_> = maps.iter().map(|map| self.hessian(self.dot(p, map))).collect();
@@ -276,10 +276,10 @@ impl<'g> Deriver<'g> {
         let jump = |(map, image): (&Vec<Expr<'g>>, &Symmetric<'g>)| {
             [unchanged.clone(), self.gradient(self.dot(&r, map)), flat(image)].concat()
         };
-        let jumps: Vec<_> = self.jumps().iter().zip(&images[1..]).map(jump).collect();
+        let after_events: Vec<_> = self.after_events().iter().zip(&images[1..]).map(jump).collect();
         let start = [vec![zero; kept], flat(terminal)].concat();
         let stage =
-            self.stage(first, &start, &[totals, r_slope, flat(&images[0])].concat(), &jumps);
+            self.stage(first, &start, &[totals, r_slope, flat(&images[0])].concat(), &after_events);
         Ok(Stage { judged: 1, kept, ..stage })
     }
 }
@@ -303,7 +303,7 @@ impl Equations {
         }
         let p = deriver.adjoints().first().cloned().unwrap_or_default();
         Ok(Self {
-            path: deriver.stage(0, &sde.initial, &sde.drift, &deriver.jumps()),
+            path: deriver.stage(0, &sde.initial, &sde.drift, &deriver.after_events()),
             adjoint: deriver.adjoint(),
             loadings: deriver.tape(deriver.slots.noise.start, &deriver.loadings(&p)),
             outputs: deriver.tape(deriver.slots.noise.end, &[sde.underlying, sde.discount]),

@@ -22,7 +22,7 @@ pub(super) struct Stage {
     pub slope: Tape,
     /// Whether any slope reads each unknown. The others are mere integrals.
     pub feeds: Vec<bool>,
-    pub jumps: Vec<Tape>,
+    pub after_events: Vec<Tape>,
 }
 
 /// The prelude and the slope tape of a stage, and which of `unknowns` the slopes read. What the

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::{Add, Mul, Sub};
 
-use super::{Bracket, letter_weight};
+use super::letter_weight;
 
 #[derive(Clone, Debug)]
 pub struct Tensor {
@@ -55,11 +55,6 @@ impl Tensor {
         self * other - other * self
     }
 
-    /// Each word times `step^(weight/2)`.
-    pub fn scaled_by_step(&self, step: f64) -> Self {
-        self.map(|word, value| value * step.sqrt().powi(weight(word) as i32))
-    }
-
     /// `Σₖ coefficient(k) xᵏ` from `k = 1`, where `x` is this less its constant term.
     fn series(&self, coefficient: impl Fn(usize) -> f64) -> Self {
         let x = self.map(|word, value| if word.is_empty() { 0.0 } else { value });
@@ -82,10 +77,11 @@ impl Tensor {
     }
 
     /// Dynkin's projection onto the Lie elements, which fixes exactly those.
+    #[cfg(test)]
     pub fn lie_part(&self) -> Self {
         let words = self.terms.iter().filter(|(word, _)| !word.is_empty());
         words.fold(Self::zero(self.degree), |sum, (word, value)| {
-            sum + &Bracket::nested(word).tensor(self.degree) * (value / word.len() as f64)
+            sum + &super::Bracket::nested(word).tensor(self.degree) * (value / word.len() as f64)
         })
     }
 }

@@ -109,13 +109,4 @@ proptest! {
         let series = (&a.exp() * &b.exp()).log();
         prop_assert!(close(series.lie_part(), series));
     }
-
-    #[test]
-    fn scaling_by_the_step_respects_products(a in tensors(), b in tensors(), step in 0.0..2.0) {
-        let scale = |tensor: &Tensor| tensor.scaled_by_step(step);
-        prop_assert!(close(scale(&(&a * &b.exp())), &scale(&a) * &scale(&b).exp()));
-        let bracket = Bracket::nested(&[0, 1, 1]);
-        let power = step.sqrt().powi(bracket.weight() as i32);
-        prop_assert!(close(scale(&bracket.tensor(5)), &bracket.tensor(5) * power));
-    }
 }

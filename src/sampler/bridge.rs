@@ -8,7 +8,8 @@ use ndarray::{Array2, ArrayViewMut1};
 
 use super::coordinates::Coordinates;
 use super::{Batch, Source};
-use crate::simd::{self, Block, Level};
+use crate::simd::{self, Block, InstructionSet};
+use crate::tuning::importance::{SPREAD_DECAY, SPREAD_WIDTH};
 
 /// The most coordinates that a direction is spread over, unless there are more drivers.
 const TURNED: usize = 256;
@@ -166,8 +167,7 @@ impl<'p> Bridge<'p> {
         let (direction, lanes, mut along) = (&self.plan.direction, self.batch.lanes(), Block::ZERO);
         self.coordinates.normals(self.batch, 0, &mut leading[0]);
         leading[1..].fill(Block::ZERO);
-        // The more coordinates there are, the less each may add to the weight's variance.
-        let width = 1.0 + 0.4 * (self.plan.widened as f64).powf(-0.8);
+        let width = 1.0 + SPREAD_WIDTH * (self.plan.widened as f64).powf(-SPREAD_DECAY);
         for (dimension, block) in self.turned.iter_mut().enumerate().skip(1) {
             self.coordinates.normals(self.batch, dimension, block);
             if dimension <= self.plan.widened {
@@ -209,7 +209,7 @@ impl Source for Bridge<'_> {
         for &Split { rank, cos, sin } in self.plan.before(self.step) {
             self.push(rank);
             let (whole, new) = self.stack[(self.depth - 2) * count..].split_at_mut(count);
-            crate::vectorize!(Level::best(), _ => {
+            crate::vectorize!(InstructionSet::best(), _ => {
                 for (whole, new) in whole.iter_mut().zip(new) {
                     for (z, e) in whole[..lanes].iter_mut().zip(&mut new[..lanes]) {
                         (*z, *e) = (sin * *z - cos * *e, cos * *z + sin * *e);

@@ -2,7 +2,7 @@
 
 use super::sobol::{self, Directions};
 use super::{Batch, GOLDEN, mix, subkey};
-use crate::simd::{self, Block, LANES, Level, SimdBase, math, u64x8};
+use crate::simd::{self, Block, InstructionSet, LANES, SimdBase, math, u64x8};
 
 #[derive(Clone, Copy)]
 pub struct Coordinates {
@@ -20,7 +20,7 @@ impl Coordinates {
             .map(|replicate| mix(key.wrapping_add(replicate.wrapping_mul(GOLDEN))));
         let segments = keys.zip(bits[..batch.lanes()].chunks_exact_mut(batch.stride()));
         let directions = self.sobol.then(|| Directions::of(dimension)).flatten();
-        crate::vectorize!(Level::best(), _ => {
+        crate::vectorize!(InstructionSet::best(), _ => {
             if let Some(directions) = directions {
                 let mut points = [0; LANES];
                 directions.fill(batch.start as u32, &mut points[..batch.stride()]);
@@ -46,7 +46,7 @@ impl Coordinates {
     pub fn normals(&self, batch: Batch, dimension: usize, out: &mut Block) {
         let mut bits = [0u64; LANES];
         self.digits(batch, dimension, &mut bits);
-        crate::vectorize!(Level::best(), simd => {
+        crate::vectorize!(InstructionSet::best(), simd => {
             // Two short passes overlap better in the processor than one long chain.
             let (bits, out) = (bits[..batch.lanes()].as_chunks::<8>().0, out.as_chunks_mut::<8>().0);
             for (bits, out) in bits.iter().zip(out.iter_mut()) {
@@ -100,7 +100,7 @@ mod tests {
 
     #[test]
     fn the_extreme_digits_give_finite_normals() {
-        crate::vectorize!(Level::best(), simd => {
+        crate::vectorize!(InstructionSet::best(), simd => {
                     let ends = u64x8::load_array(simd, [0, u64::MAX, 0, 0, 0, 0, 0, 0]);
                     let p = math::open_unit(ends);
         let z = math::norm_quantile(p, math::quantile_depth(p));

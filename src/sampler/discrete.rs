@@ -4,7 +4,7 @@ use super::stream::Generator;
 use super::tbba::{Branching, FREE};
 use super::{Batch, Source};
 use crate::lie::Digit;
-use crate::simd::{Block, LANES, Level};
+use crate::simd::{Block, InstructionSet, LANES};
 
 pub struct Discrete<'a> {
     digits: &'a [Digit],
@@ -53,7 +53,7 @@ impl Source for Discrete<'_> {
             let decided = self.decided.get(self.position);
             self.position += 1;
             for (values, block) in digit.values.iter().zip(&mut blocks) {
-                crate::vectorize!(Level::best(), _ => {
+                crate::vectorize!(InstructionSet::best(), _ => {
                     let mut below = 0.0;
                     for (outcome, (&value, probability)) in values.iter().zip(&digit.probabilities).enumerate() {
                         match decided {

@@ -2,7 +2,7 @@
 //! (Blackman and Vigna).
 
 use super::{Batch, Source, subkey};
-use crate::simd::{Block, Level, Simd, SimdBase, SimdFloat, f64x8, math, u64x8};
+use crate::simd::{Block, InstructionSet, Simd, SimdBase, SimdFloat, f64x8, math, u64x8};
 
 /// The generators' state while it is in registers.
 struct Xoshiro<S: Simd>([u64x8<S>; 4]);
@@ -47,7 +47,7 @@ impl Generator {
 
     /// Fills whole chunks of `out` with numbers between 0 and 1.
     pub fn uniforms(&mut self, out: &mut [f64]) {
-        crate::vectorize!(Level::best(), simd => {
+        crate::vectorize!(InstructionSet::best(), simd => {
             let mut rng = Xoshiro::load(simd, self);
             for vector in out.as_chunks_mut::<8>().0 {
                 *vector = math::open_unit(rng.words()).to_array();
@@ -57,8 +57,8 @@ impl Generator {
     }
 
     /// Fills whole chunks of `out` with standard normals.
-    pub fn normals(&mut self, level: Level, out: &mut [f64]) {
-        crate::vectorize!(level, simd => {
+    pub fn normals(&mut self, set: InstructionSet, out: &mut [f64]) {
+        crate::vectorize!(set, simd => {
             // Three short passes overlap better in the processor than one long chain.
             let mut rng = Xoshiro::load(simd, self);
             let vectors = out.as_chunks_mut::<8>().0;
@@ -100,7 +100,7 @@ impl Source for Stream {
 
     fn next(&mut self, drivers: &mut [Block], extra: &mut [Block]) {
         for block in drivers.iter_mut().chain(extra) {
-            self.generator.normals(Level::best(), &mut block[..self.lanes]);
+            self.generator.normals(InstructionSet::best(), &mut block[..self.lanes]);
         }
     }
 }
@@ -109,9 +109,9 @@ impl Source for Stream {
 mod tests {
     use super::*;
 
-    fn draw(level: Level, key: u64, count: usize) -> Vec<f64> {
+    fn draw(set: InstructionSet, key: u64, count: usize) -> Vec<f64> {
         let mut normals = vec![0.0; count];
-        Generator::new(key).normals(level, &mut normals);
+        Generator::new(key).normals(set, &mut normals);
         normals
     }
 
@@ -124,8 +124,8 @@ mod tests {
 
     #[test]
     fn words_follow_the_published_sequence() {
-        for level in Level::available() {
-            let words = crate::vectorize!(level, simd => {
+        for set in InstructionSet::available() {
+            let words = crate::vectorize!(set, simd => {
                 let mut rng = Xoshiro::load(simd, &Generator([[1; 8], [2; 8], [3; 8], [4; 8]]));
                 [rng.words()[0], rng.words()[3], rng.words()[7]]
             });
@@ -135,8 +135,8 @@ mod tests {
 
     #[test]
     fn normals_have_the_right_moments_bins_and_tails() {
-        for level in Level::available() {
-            let z = draw(level, 1, 1 << 24);
+        for set in InstructionSet::available() {
+            let z = draw(set, 1, 1 << 24);
             for (power, mean, variance) in
                 [(1, 0.0, 1.0), (2, 1.0, 2.0), (3, 0.0, 15.0), (4, 3.0, 96.0)]
             {
@@ -151,8 +151,8 @@ mod tests {
 
     #[test]
     fn lanes_steps_and_streams_are_independent() {
-        for level in Level::available() {
-            let (z, neighbour) = (draw(level, 0, 1 << 21), draw(level, 1, 1 << 21));
+        for set in InstructionSet::available() {
+            let (z, neighbour) = (draw(set, 0, 1 << 21), draw(set, 1, 1 << 21));
             // Lag 8 pairs the sine with the cosine; lag 16 is one lane's next draw.
             for other in [&z[1..], &z[8..], &z[16..], &z[256..], &neighbour] {
                 let pairs = || z.iter().zip(other);

@@ -3,7 +3,7 @@
 //!
 //! For smooth coefficients: weak order 2. Drivers that commute move together, with no coin; flows
 //! are in closed form where the graph shows one; and [`structured`] steps replace it where they
-//! can.
+//! can. Source: Ninomiya and Victoir (2008).
 
 use super::{Separated, Step, boundary, flow, structured};
 use crate::graph::{Expr, Var};

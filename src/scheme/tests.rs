@@ -7,7 +7,7 @@ use crate::graph::{Expr, Graph, Var};
 use crate::problem::Problem;
 use crate::sampler::stream::Generator;
 use crate::sde::{Sde, examples};
-use crate::simd::{Block, LANES, Level};
+use crate::simd::{Block, InstructionSet, LANES};
 use crate::tape::{Clock, Frame, Layout, Tape};
 
 const FOURIER: Scheme = Scheme::Milstein { area: Area::Fourier, terms: Some(1) };
@@ -15,7 +15,7 @@ const SUBDIVISION: Scheme = Scheme::Milstein { area: Area::Subdivision, terms: N
 
 fn normals(key: u64, count: usize) -> Vec<f64> {
     let mut values = vec![0.0; count.next_multiple_of(16)];
-    Generator::new(key).normals(Level::best(), &mut values);
+    Generator::new(key).normals(InstructionSet::best(), &mut values);
     values.truncate(count);
     values
 }
@@ -150,7 +150,7 @@ fn mean_square_error(
         let value = |var| if let Var::Noise(i) = var { noise[i] } else { unreachable!() };
         (graph.evaluate(&[integral], value)[0] - truth).powi(2)
     };
-    let squares = crate::engine::moments::Moments::of(&Vec::from_iter((0..SAMPLES).map(square)));
+    let squares = crate::stats::moments::Moments::of(&Vec::from_iter((0..SAMPLES).map(square)));
     [squares.mean, squares.std_error().unwrap()]
 }
 

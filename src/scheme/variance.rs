@@ -1,4 +1,9 @@
 //! One step of a square-root variance, with the two integrals that a price needs from it.
+//!
+//! For `dv = (level − decay v) dt + scale √v dW`. If `4 level ≥ scale²`, the drift's flow and the
+//! noise's, `(√v + scale ΔW/2)²`, are composed as by Ninomiya and Victoir: weak order 2. Otherwise
+//! the end matches its exact mean and variance as in Andersen's (2008) scheme, whose order is lower
+//! while paths are near zero.
 
 use super::boundary;
 use crate::graph::{Expr, Var};

@@ -11,8 +11,8 @@ pub struct Facts {
     /// Whether the underlying and the discount are known today.
     pub settled: bool,
     pub sure_discount: bool,
-    /// Whether anything jumps as a function of the states.
-    pub jumps: bool,
+    /// Whether anything is discontinuous in the states.
+    pub discontinuous: bool,
     knots: Tape,
     /// Gives each exponent with which a state's noise grows in that state.
     exponents: Tape,
@@ -131,7 +131,7 @@ impl Facts {
         let growth = if problem.martingale { Some(graph.number(0.0)) } else { sde.growth() };
         let observed = sde.events.iter().flatten().chain(&sde.maxima).map(|entry| entry.1);
         let all: Vec<_> = observed.chain(sde.coefficients()).chain([sde.underlying]).collect();
-        let jumps = graph.reachable(&all).iter().any(|node| match node.as_op() {
+        let discontinuous = graph.reachable(&all).iter().any(|node| match node.as_op() {
             Some((Op::Less | Op::LessEqual, _)) => !node.is_shared(),
             Some((Op::Select, [flag, ..])) => !flag.is_shared(),
             _ => false,
@@ -145,7 +145,7 @@ impl Facts {
         Self {
             reversions: Tape::of_numbers(&decays),
             exponents: Tape::of_numbers(&exponents),
-            jumps,
+            discontinuous,
             sure_discount: sde.discount.is_shared(),
             settled: sde.underlying.is_shared() && sde.discount.is_shared(),
             knots: Tape::of_numbers(&knots),
@@ -167,7 +167,7 @@ impl Facts {
 
     /// Whether some noise grows as a power above 1 of its state. Such a state can lose mean to
     /// infinity, which a step that keeps the mean does not show.
-    pub fn may_leak(&self, inputs: &Inputs) -> bool {
+    pub fn may_lose_mean(&self, inputs: &Inputs) -> bool {
         self.exponents
             .numbers(|var| inputs.value(var))
             .iter()

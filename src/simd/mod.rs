@@ -1,7 +1,7 @@
 //! Vector instructions, chosen at run time, and the blocks of paths that they work on.
 //!
 //! Every kernel is written once over eight-lane vectors, which are one AVX-512 register, two
-//! AVX2 registers or four NEON registers, so all levels lay their lanes out alike.
+//! AVX2 registers or four NEON registers, so all sets lay their lanes out alike.
 
 pub mod math;
 #[cfg(test)]
@@ -71,7 +71,7 @@ pub fn matrix_mut<const N: usize>(
 
 /// An instruction set that this processor is known to have.
 #[derive(Clone, Copy, Debug)]
-pub enum Level {
+pub enum InstructionSet {
     #[cfg(target_arch = "x86_64")]
     Avx512(fearless_simd::Avx512),
     #[cfg(target_arch = "x86_64")]
@@ -81,8 +81,8 @@ pub enum Level {
     Portable(fearless_simd::Fallback),
 }
 
-impl Level {
-    /// The levels of this processor, best first.
+impl InstructionSet {
+    /// The sets of this processor, best first.
     pub fn available() -> Vec<Self> {
         let found = [
             #[cfg(target_arch = "x86_64")]
@@ -96,13 +96,13 @@ impl Level {
         found.into_iter().flatten().collect()
     }
 
-    /// The level in use: the one that `FEWPATHS_SIMD` names if it is available, or else the best.
+    /// The set in use: the one that `FEWPATHS_SIMD` names if it is available, or else the best.
     pub fn best() -> Self {
-        static BEST: std::sync::OnceLock<Level> = std::sync::OnceLock::new();
+        static BEST: std::sync::OnceLock<InstructionSet> = std::sync::OnceLock::new();
         *BEST.get_or_init(|| {
-            let levels = Self::available();
+            let sets = Self::available();
             let wanted = std::env::var("FEWPATHS_SIMD").unwrap_or_default();
-            *levels.iter().find(|level| level.name() == wanted).unwrap_or(&levels[0])
+            *sets.iter().find(|set| set.name() == wanted).unwrap_or(&sets[0])
         })
     }
 
@@ -119,8 +119,8 @@ impl Level {
     }
 }
 
-/// Compiles `$body` once per level and runs the copy for `$level`. What the body calls gains the
-/// level's instructions only if it is `#[inline(always)]`.
+/// Compiles `$body` once per set and runs the copy for `$set`. What the body calls gains the
+/// set's instructions only if it is `#[inline(always)]`.
 #[macro_export]
 macro_rules! vectorize {
     (@run $token:ident, $simd:pat => $body:expr) => {
@@ -129,22 +129,22 @@ macro_rules! vectorize {
             $body
         })
     };
-    ($level:expr, $simd:pat => $body:expr) => {
-        match $level {
+    ($set:expr, $simd:pat => $body:expr) => {
+        match $set {
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Level::Avx512(token) => $crate::vectorize!(@run token, $simd => $body),
+            $crate::simd::InstructionSet::Avx512(token) => $crate::vectorize!(@run token, $simd => $body),
             #[cfg(target_arch = "x86_64")]
-            $crate::simd::Level::Avx2(token) => $crate::vectorize!(@run token, $simd => $body),
+            $crate::simd::InstructionSet::Avx2(token) => $crate::vectorize!(@run token, $simd => $body),
             #[cfg(target_arch = "aarch64")]
-            $crate::simd::Level::Neon(token) => $crate::vectorize!(@run token, $simd => $body),
-            $crate::simd::Level::Portable(token) => $crate::vectorize!(@run token, $simd => $body),
+            $crate::simd::InstructionSet::Neon(token) => $crate::vectorize!(@run token, $simd => $body),
+            $crate::simd::InstructionSet::Portable(token) => $crate::vectorize!(@run token, $simd => $body),
         }
     };
 }
 
 /// `y += a x`, on whole vectors.
 pub fn add_scaled(y: &mut [f64], a: f64, x: &[f64]) {
-    crate::vectorize!(Level::best(), simd => {
+    crate::vectorize!(InstructionSet::best(), simd => {
         for (y, x) in y.as_chunks_mut::<8>().0.iter_mut().zip(x.as_chunks::<8>().0) {
             *y = f64x8::load_array_ref(simd, x).mul_add(a, *y).to_array();
         }
@@ -166,7 +166,7 @@ pub fn dot<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
 
 /// Whether no value is NaN or infinite.
 pub fn all_finite(values: &[f64]) -> bool {
-    crate::vectorize!(Level::best(), _ => {
+    crate::vectorize!(InstructionSet::best(), _ => {
         // A NaN or an infinity has every bit of its exponent set, so adding one to it carries.
         let carry = |x: &f64| (x.to_bits() & f64::INFINITY.to_bits()) + f64::MIN_POSITIVE.to_bits();
         values.iter().fold(0, |any, x| any | carry(x)) >> 63 == 0
@@ -175,7 +175,7 @@ pub fn all_finite(values: &[f64]) -> bool {
 
 /// `y = a x`.
 pub fn set_scaled(y: &mut [f64], a: f64, x: &[f64]) {
-    crate::vectorize!(Level::best(), _ => {
+    crate::vectorize!(InstructionSet::best(), _ => {
         for (y, x) in y.iter_mut().zip(x) {
             *y = a * x;
         }

@@ -1,6 +1,6 @@
-//! The vector functions against scalar references, on every level of this machine.
+//! The vector functions against scalar references, on every set of this machine.
 
-use super::{Level, SimdBase, f64x8, math};
+use super::{InstructionSet, SimdBase, f64x8, math};
 use crate::vectorize;
 
 const SPECIAL: [f64; 14] = [
@@ -35,14 +35,14 @@ fn ulps(got: f64, want: f64) -> f64 {
 /// Checks `$vector` on `$xs`, each lane beside an ordinary one, by `$error` in ulp.
 macro_rules! check {
     ($xs:expr, |$v:ident| $vector:expr, $error:expr, $limit:expr) => {
-        for level in Level::available() {
+        for set in InstructionSet::available() {
             for x in $xs {
-                let got = vectorize!(level, simd => {
+                let got = vectorize!(set, simd => {
                     let $v = f64x8::load_array(simd, [0.3, 0.3, 0.3, 0.3, 0.3, x, 0.3, 0.3]);
                     $vector[5]
                 });
                 let error: f64 = $error(x, got);
-                assert!(error <= $limit, "{}: {x:e} gives {got:e}, {error} ulp off", level.name());
+                assert!(error <= $limit, "{}: {x:e} gives {got:e}, {error} ulp off", set.name());
             }
         }
     };

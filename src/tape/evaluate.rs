@@ -4,7 +4,9 @@ use std::mem::MaybeUninit;
 
 use super::{Instruction, Source, Tape};
 use crate::graph::Op;
-use crate::simd::{CHUNK, Chunk, Lanes, Level, Select, Simd, SimdBase, SimdFloat, SimdMask};
+use crate::simd::{
+    CHUNK, Chunk, InstructionSet, Lanes, Select, Simd, SimdBase, SimdFloat, SimdMask,
+};
 use crate::simd::{LANES, f64x8, math};
 
 /// The start of an operand, and how far it moves from chunk to chunk: not at all if shared.
@@ -154,16 +156,22 @@ fn execute<S: Simd>(
 }
 
 #[inline(never)]
-fn dispatch(level: Level, tape: &Tape, shared: &[Chunk], frame: &mut [f64], shape: [usize; 2]) {
-    crate::vectorize!(level, simd => execute(simd, tape, shared, frame, shape))
+fn dispatch(
+    set: InstructionSet,
+    tape: &Tape,
+    shared: &[Chunk],
+    frame: &mut [f64],
+    shape: [usize; 2],
+) {
+    crate::vectorize!(set, simd => execute(simd, tape, shared, frame, shape))
 }
 
 pub(super) fn run<const N: usize>(
-    level: Level,
+    set: InstructionSet,
     tape: &Tape,
     shared: &[Chunk],
     frame: &mut [Lanes<N>],
     lanes: usize,
 ) {
-    dispatch(level, tape, shared, crate::simd::flat_mut(frame), [N, lanes.div_ceil(CHUNK)]);
+    dispatch(set, tape, shared, crate::simd::flat_mut(frame), [N, lanes.div_ceil(CHUNK)]);
 }

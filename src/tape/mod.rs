@@ -11,7 +11,7 @@ mod tests;
 
 use crate::graph::{Expr, Op, Var};
 use crate::memory::Held;
-use crate::simd::{Block, CHUNK, Chunk, Level};
+use crate::simd::{Block, CHUNK, Chunk, InstructionSet};
 
 /// Where an instruction reads.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -115,7 +115,7 @@ impl Frame {
 #[derive(Clone)]
 pub struct Bound<'t> {
     tape: &'t Tape,
-    level: Level,
+    set: InstructionSet,
     values: Vec<f64>,
     shared: Vec<Chunk>,
     /// The length of the last step.
@@ -156,7 +156,7 @@ impl Tape {
     pub fn bind(&self, value: impl Fn(Var) -> f64) -> Bound<'_> {
         let mut bound = Bound {
             tape: self,
-            level: Level::best(),
+            set: InstructionSet::best(),
             values: vec![0.0; self.scalars.len()],
             shared: vec![Chunk::ZERO; self.shared.len()],
             step: f64::NAN,
@@ -167,8 +167,9 @@ impl Tape {
 }
 
 impl Bound<'_> {
-    pub fn with_level(self, level: Level) -> Self {
-        Self { level, ..self }
+    #[cfg(test)]
+    pub fn with_instructions(self, set: InstructionSet) -> Self {
+        Self { set, ..self }
     }
 
     #[inline(always)]
@@ -200,7 +201,7 @@ impl Bound<'_> {
         if frame.registers.len() < self.tape.registers {
             frame.registers.resize(self.tape.registers, Block::ZERO);
         }
-        evaluate::run(self.level, self.tape, &self.shared, &mut frame.registers, lanes);
+        evaluate::run(self.set, self.tape, &self.shared, &mut frame.registers, lanes);
     }
 
     /// Runs a tape that reads no clock on registers of a single chunk.
@@ -209,6 +210,6 @@ impl Bound<'_> {
         if registers.len() < self.tape.registers {
             registers.resize(self.tape.registers, Chunk::ZERO);
         }
-        evaluate::run(self.level, self.tape, &self.shared, registers, CHUNK);
+        evaluate::run(self.set, self.tape, &self.shared, registers, CHUNK);
     }
 }

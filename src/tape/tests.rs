@@ -1,24 +1,24 @@
-//! Tapes against the plain evaluator, on every level of this machine.
+//! Tapes against the plain evaluator, on every set of this machine.
 
 use proptest::prelude::*;
 
 use super::{Clock, Frame, Layout, Tape};
 use crate::graph::tests::{build, recipes, seeded};
 use crate::graph::{Expr, Graph, Op, Var};
-use crate::simd::Level;
+use crate::simd::InstructionSet;
 
 const LAYOUT: Layout = Layout { noise: 0, states: 3 };
 
 /// Assigns `roots` to the states on `lanes` lanes, and compares within a relative `tolerance`.
 fn check(roots: &[Expr], lanes: usize, input: impl Fn(usize, usize) -> f64, tolerance: f64) {
     let tape = Tape::compile(LAYOUT, &roots.iter().copied().enumerate().collect::<Vec<_>>());
-    for level in Level::available() {
+    for set in InstructionSet::available() {
         let mut frame = Frame::new(LAYOUT);
         for (state, block) in frame.states_mut().iter_mut().enumerate() {
             block.0 = std::array::from_fn(|lane| input(state, lane));
         }
         let clock = Clock { time: 0.25, ..Clock::default() };
-        tape.bind(|_| 1.3).with_level(level).run(&mut frame, clock, lanes);
+        tape.bind(|_| 1.3).with_instructions(set).run(&mut frame, clock, lanes);
         for lane in 0..lanes {
             let wanted = roots[0].graph.evaluate(roots, |var| match var {
                 Var::State(state) => input(state, lane),
@@ -29,7 +29,7 @@ fn check(roots: &[Expr], lanes: usize, input: impl Fn(usize, usize) -> f64, tole
                 let got = block[lane];
                 let close = (got - want).abs() <= tolerance * (1.0 + want.abs());
                 let same = got == want || (got.is_nan() && want.is_nan());
-                assert!(close || same, "{} lane {lane}: {got} for {want}", level.name());
+                assert!(close || same, "{} lane {lane}: {got} for {want}", set.name());
             }
         }
     }

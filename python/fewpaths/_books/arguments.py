@@ -6,20 +6,29 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
-from .. import _check, _contracts, _extremes, _models, _rates
-from .._curves import Curve, VolCurve
-from .._hjm import HJM
-from .._payoff import Payoff
-from .._sde import SDE
+from .._args import check
+from .._contracts.asian import Asian
+from .._contracts.barrier import Barrier
+from .._contracts.lookback import Lookback
+from .._contracts.multi_asset import Basket, BestOf, DualStrike, Spread, WorstOf
+from .._contracts.payoff.contract import Payoff
+from .._contracts.rates import BondOption, Swaption
+from .._contracts.vanilla import Digital, European, RangeDigital
+from .._market.curves import Curve, VolCurve
+from .._models.black_scholes import CEV, BlackScholes
+from .._models.heston import Heston
+from .._models.hjm.model import HJM
+from .._models.sabr import SABR
+from .._models.sde import SDE
 from . import cells
 from .tables import key
 
-MODELS: list[Any] = [_models.BlackScholes, _models.CEV, _models.Heston, _models.SABR, SDE, HJM]
+MODELS: list[Any] = [BlackScholes, CEV, Heston, SABR, SDE, HJM]
 _CONTRACTS: list[Any] = [
-    *(_contracts.European, _contracts.Digital, _contracts.RangeDigital, _contracts.Asian),
-    *(_contracts.Basket, _contracts.Spread, _contracts.BestOf, _contracts.WorstOf),
-    *(_contracts.DualStrike, _extremes.Barrier, _extremes.Lookback),
-    *(_rates.BondOption, _rates.Swaption, Payoff),
+    *(European, Digital, RangeDigital, Asian),
+    *(Basket, Spread, BestOf, WorstOf),
+    *(DualStrike, Barrier, Lookback),
+    *(BondOption, Swaption, Payoff),
 ]
 CLASSES: dict[str, dict[str, Any]] = {
     role: {kind.__name__.lower(): kind for kind in kinds}
@@ -70,7 +79,7 @@ def find_class(role: str, name: object, also: str = "") -> Any:
     if name is None:
         raise ValueError("it is blank, so this row is no trade; fill it in, or remove the row")
     known = ", ".join(kind.__name__ for kind in CLASSES[role].values())
-    raise ValueError(f"{_check.show(name)} is not one of {known}{also}")
+    raise ValueError(f"{check.show(name)} is not one of {known}{also}")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,7 +122,7 @@ class Reader:
                     for item in cells.items(f"[{str(cell).strip('{}')}]", self.habits) or []
                 )
             )
-            return _check.NamedNumbers(
+            return check.NamedNumbers(
                 name,
                 {
                     k.strip(" '\""): cells.number(v, self.habits)

@@ -10,8 +10,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .. import _check, _core, _results
-from .._methods import Expansion
+from .. import _core
+from .._args import check
+from .._methods.expansion import Expansion
+from .._pricing.results import ARBITRAGE, Records
 from .arguments import MODELS
 from .rows import RowReader, Trade, is_share, read_rows
 from .tables import Table, is_blank
@@ -24,6 +26,15 @@ _FREE = {*_TERMS, "correlation", *(name for model in MODELS for name in model._n
 _SHAPING = {"beta": (0, 0.5, 1), "correlation": (0,)}
 # Fewer rows are read faster one by one.
 _FEWEST = 16
+
+
+class Columns(NamedTuple):
+    """What differs from row to row, as the core reads it."""
+
+    params: list[tuple[int, NDArray[np.float64]]]
+    correlations: NDArray[np.float64] | None
+    maturities: NDArray[np.float64]
+    strikes: NDArray[np.float64]
 
 
 class Batch(NamedTuple):
@@ -53,7 +64,7 @@ class Batch(NamedTuple):
         if len(self.rows) < _FEWEST:
             return
         try:
-            with _check.muted() as warned:
+            with check.muted() as warned:
                 for end in (np.min, np.max):
                     ends = {name: float(end(column)) for name, column in self.numbers.items()}
                     model, contract = self._trade(ends)
@@ -67,17 +78,17 @@ class Batch(NamedTuple):
         for half in (slice(middle), slice(middle, None)):
             yield from self.take(half).sound_parts()
 
-    def expand(self, method: Expansion, threads: int, found: _results.Records) -> "Batch":
+    def expand(self, method: Expansion, threads: int, found: Records) -> "Batch":
         """Adds the prices to `found`, and gives the rows whose expansion failed."""
         start, (model, contract) = time.perf_counter(), self.template
-        posed = model._pose(dataclasses.replace(contract, maturity=1.0), 0)  # type: ignore[type-var]
+        problem = model._pose(dataclasses.replace(contract, maturity=1.0), 0)  # type: ignore[type-var]
         params = [(i, self.numbers[n]) for i, n in enumerate(model._numbers) if n in self.numbers]
         strikes, maturities = (self.numbers[name] for name in _TERMS)
-        pairs = None if posed.model.correlation is None else self.numbers.get("correlation")
+        pairs = None if problem.model.correlation is None else self.numbers.get("correlation")
         prices, broken = _core.expand_columns(
-            posed.problem(),
-            posed.inputs([posed.claim.legs]),
-            (params, pairs, maturities, strikes),
+            problem.compiled(),
+            problem.inputs([problem.claim.legs]),
+            Columns(params, pairs, maturities, strikes),
             method.order,
             threads,
         )
@@ -89,7 +100,7 @@ class Batch(NamedTuple):
         )
         failed = np.isnan(prices)
         found.add_frame(frame.filter(~failed) if failed.any() else frame)
-        found.caution(_results.ARBITRAGE, self.rows[broken].tolist())
+        found.caution(ARBITRAGE, self.rows[broken].tolist())
         return self.take(failed)
 
 

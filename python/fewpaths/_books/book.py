@@ -10,9 +10,15 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .. import _check, _dispatch, _greeks, _options, _price, _results
-from .._dispatch import Executor
-from .._methods import Expansion, Method, check_method
+from .._args import check
+from .._args.options import check_options
+from .._greeks import greeks as _greeks
+from .._methods.expansion import Expansion
+from .._methods.method import Method, check_method
+from .._pricing import parallel
+from .._pricing import price as _price
+from .._pricing.remote import Executor
+from .._pricing.results import Records
 from . import arguments, batches, cells, tables
 from .batches import Batch
 from .columns import Column
@@ -86,14 +92,14 @@ class Book:
         `model` may instead name an entry of `market`, a TOML file. Dates count ACT/365F from
         `as_of`. The last four options settle what the file itself leaves ambiguous.
         """
-        _check.choice("decimal", decimal, (None, ".", ","))
-        _check.choice("date_order", date_order, (None, "dmy", "mdy"))
+        check.choice("decimal", decimal, (None, ".", ","))
+        check.choice("date_order", date_order, (None, "dmy", "mdy"))
         try:
             today = None if as_of is None else cells.date(as_of, cells.Habits(None, date_order))
         except (ValueError, OverflowError) as error:
             raise ValueError(f"as_of: {error}") from None
         if as_of is not None and today is None:
-            raise ValueError(f"as_of must be a date such as 2027-03-04, got {_check.show(as_of)}")
+            raise ValueError(f"as_of must be a date such as 2027-03-04, got {check.show(as_of)}")
         table = tables.read(source, encoding, sheet)
         keys = [key(name) for name in table.header]
         read = [
@@ -127,9 +133,7 @@ class Book:
             trades.update(batch.trades())
         return dict(sorted(trades.items()))
 
-    def _finish(
-        self, records: _results.Records, schema: Mapping[str, Any], value: str
-    ) -> pl.DataFrame:
+    def _finish(self, records: Records, schema: Mapping[str, Any], value: str) -> pl.DataFrame:
         problems = {row: trade for row, trade in self._trades.items() if isinstance(trade, str)}
         problems |= {row: str(error) for row, error in records.errors.items()}
         texts = {
@@ -140,12 +144,10 @@ class Book:
         )
         if "quantity" in frame.columns:
             if (frame["quantity"].is_null() & frame[value].is_not_null()).any():
-                _check.warn(
-                    "some rows have no quantity, so a sum of position_value leaves them out"
-                )
+                check.warn("some rows have no quantity, so a sum of position_value leaves them out")
             frame = frame.with_columns(position_value=pl.col("quantity") * pl.col(value))
         if problems:
-            _check.warn(
+            check.warn(
                 f"{len(problems)} of {len(self)} rows have no result; see the column problem. "
                 f"First: {texts[min(problems)]}"
             )
@@ -167,9 +169,9 @@ class Book:
         progress: bool | None = None,
     ) -> pl.DataFrame:
         """As `fewpaths.price`, with the book's other columns. A bad row has a `problem` instead."""
-        options = _options.check(rtol, atol, max_work, seed, threads)
-        _dispatch.check(executor, progress)
-        method, records, rest = check_method(method), _results.Records(), self._batches
+        options = check_options(rtol, atol, max_work, seed, threads)
+        parallel.check_spreading(executor, progress)
+        method, records, rest = check_method(method), Records(), self._batches
         if isinstance(method, Expansion):
             rest = [batch.expand(method, options.threads, records) for batch in rest]
         _price.add_records(records, self._good(rest), method, options, executor, progress)
@@ -189,8 +191,8 @@ class Book:
         progress: bool | None = None,
     ) -> pl.DataFrame:
         """As `fewpaths.greeks`, with the book's other columns. A bad row has a `problem`."""
-        options = _options.check(rtol, atol, max_work, seed, threads)
-        _dispatch.check(executor, progress)
+        options = check_options(rtol, atol, max_work, seed, threads)
+        parallel.check_spreading(executor, progress)
         records = _greeks.records(
             self._good(self._batches),
             _greeks.check_which(which),

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from .. import _check
+from .._args import check
 
 _SPACES = re.compile(r"[\s'’]")
 _NUMERIC_DATE = re.compile(
@@ -66,12 +66,12 @@ def habits(cells: Iterable[object], usual_decimal: str | None) -> Habits:
 
 def number(cell: Any, habits: Habits) -> float:
     if not isinstance(cell, str):
-        return _check.number("the cell", cell)
+        return check.number("the cell", cell)
     if _CLEAR.fullmatch(cell):
         return float(cell)
     readings = _readings(_bare(cell))
     if not readings:
-        raise ValueError(f"{_check.show(cell)} is not a number")
+        raise ValueError(f"{check.show(cell)} is not a number")
     if len(set(readings.values())) > 1:
         # A point is a decimal point unless the file shows that its commas are.
         decimal = habits.decimal if "," in cell or habits.decimal != "?" else "."
@@ -81,7 +81,7 @@ def number(cell: Any, habits: Habits) -> float:
                 "settle it with decimal='.' or ',' (--decimal)"
             )
         readings = {decimal: readings[decimal]}
-    return _check.number("the cell", readings.popitem()[1] / (100 if cell.endswith("%") else 1))
+    return check.number("the cell", readings.popitem()[1] / (100 if cell.endswith("%") else 1))
 
 
 def date(cell: object, habits: Habits) -> datetime.date | None:
@@ -121,7 +121,7 @@ def date(cell: object, habits: Habits) -> datetime.date | None:
 def items(cell: object, habits: Habits) -> list[Any] | None:
     """The items of a list such as `[0.5, 0.5]`; None if the cell is not one."""
     if not isinstance(cell, str):
-        return list(cell) if _check.is_sequence(cell) else None  # type: ignore[call-overload]
+        return list(cell) if check.is_sequence(cell) else None  # type: ignore[call-overload]
     if not (cell.startswith("[") and cell.endswith("]")):
         return None
     separator = ";" if ";" in cell else r",\s" if habits.decimal == "," and "." not in cell else ","

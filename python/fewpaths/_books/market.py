@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import _check
+from .._args import check
 from . import cells, tables
 from .arguments import FIELDS, MODELS, Reader, build, find_class
 from .tables import key
@@ -24,7 +24,7 @@ def read_market(source: object, as_of: datetime.date | None) -> dict[str, Any]:
             raise ValueError(f"the market file {source} is not TOML: {error}") from None
     if not isinstance(source, Mapping):
         raise TypeError(
-            f"market must be the path of a TOML file or a dict, got {_check.show(source)}"
+            f"market must be the path of a TOML file or a dict, got {check.show(source)}"
         )
     if source.get("version", VERSION) != VERSION:
         raise ValueError(

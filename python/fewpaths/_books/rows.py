@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _check
-from .._base import Contract, Model
+from .._args import check
+from .._contracts.base import Contract
+from .._models.base import Model
 from . import arguments, tables
 from .tables import is_blank, key
 
@@ -72,7 +73,7 @@ class RowReader:
             for at in self.styles:
                 if not is_blank(cells[at]) and key(cells[at]) not in ("european", "e", "eur"):
                     raise ValueError(
-                        f"only European exercise is priced, not {_check.show(cells[at])}"
+                        f"only European exercise is priced, not {check.show(cells[at])}"
                     )
             for at, prefix, name in self.given:
                 if (cell := cells[at]) is None or is_blank(cell):

@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .. import _check
+from .._args import check
 from .columns import Column
 
 _BOMS = [
@@ -107,7 +107,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     guesses = charset_normalizer.from_bytes(data)
     likely = [name for guess in guesses for name in guess.could_be_from_charset]
     encoding = "cp1252" if "cp1252" in likely or not likely else likely[0]
-    _check.warn(
+    check.warn(
         f"the file is not UTF-8, and was read as {encoding}; if its text looks wrong, "
         "pass encoding (--encoding)"
     )
@@ -135,7 +135,7 @@ def _check_extent(data: bytes) -> None:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(entry.file_size for entry in archive.infolist())
-            _check.limit("the bytes of the unpacked workbook", size, 2 * 10**9, "save it as CSV")
+            check.limit("the bytes of the unpacked workbook", size, 2 * 10**9, "save it as CSV")
             names = [name for name in archive.namelist() if "worksheets/" in name]
             sheets = [archive.read(name) for name in names]
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
@@ -145,7 +145,7 @@ def _check_extent(data: bytes) -> None:
         width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
         area = width * max((int(row) for _, row in cells), default=0)
         fix = "clear the stray cells far below or to the right of the trades"
-        _check.limit("the cells up to a sheet's farthest", area, _MAX_CELLS, fix)
+        check.limit("the cells up to a sheet's farthest", area, _MAX_CELLS, fix)
 
 
 def _workbook(data: bytes, sheet: str | None) -> Table | None:
@@ -158,7 +158,7 @@ def _workbook(data: bytes, sheet: str | None) -> Table | None:
         names = (
             book.sheet_names
             if sheet is None
-            else [_check.choice("sheet", sheet, tuple(book.sheet_names))]
+            else [check.choice("sheet", sheet, tuple(book.sheet_names))]
         )
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
@@ -204,7 +204,7 @@ def read(source: object, encoding: str | None, sheet: str | None) -> Table:
             table = _text(decode(data, encoding))
     else:
         raise TypeError(
-            f"source must be a path or a Polars or pandas frame, got {_check.show(source)}"
+            f"source must be a path or a Polars or pandas frame, got {check.show(source)}"
         )
     if table is None:
         raise ValueError(f"{name} {_NO_HEADER}")

@@ -4,8 +4,8 @@ from importlib import resources
 
 import polars as pl
 
-from .. import _check, _fork
-from .._progress import Progress
+from .._args import check, fork
+from .._args.progress import Progress
 from . import (
     _kusuoka_ninomiya,
     _matsuoka_takahashi,
@@ -40,9 +40,9 @@ def reproduce(paper: str | None = None, *, progress: bool | None = None) -> pl.D
     `truth` is the exact value that the figure approximates, as this project computed it by an
     independent method.
     """
-    _fork.check("reproduce")
+    fork.check("reproduce")
     rows = []
-    for name in NAMES if paper is None else [_check.choice("paper", paper, NAMES)]:
+    for name in NAMES if paper is None else [check.choice("paper", paper, NAMES)]:
         data = (resources.files(__name__) / "data" / f"{name}.csv").read_bytes()
         rows += [
             r | {"paper": name} for r in pl.read_csv(data, infer_schema_length=None).to_dicts()
@@ -50,7 +50,7 @@ def reproduce(paper: str | None = None, *, progress: bool | None = None) -> pl.D
     bar = Progress(len(rows), progress)
     try:
         # Some published cases break no-arbitrage, which is for the reader to see in the figures.
-        with _check.muted():
+        with check.muted():
             for row in rows:
                 row |= _PAPERS[row["paper"]](row)._asdict()
                 bar.advance(1)

@@ -1,0 +1,1 @@
+"""Checks of arguments and options, and what else every layer needs."""

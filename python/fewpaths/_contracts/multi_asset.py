@@ -1,0 +1,81 @@
+"""Options on several assets at maturity."""
+
+import functools
+from dataclasses import dataclass
+
+from .._args import check
+from .._args.check import Numbers
+from .._equations.problem import Claim, Dynamics, Kind, Leg
+from .._equations.system import Expr, Part, System
+from .base import Contract, check_maturity
+from .vanilla import Option
+
+
+def _weighted(system: System) -> Expr:
+    return system.total(system.param() * asset for asset in system.assets)
+
+
+def _extreme(system: System, op: str) -> Expr:
+    """The most or the least of the assets, each less an offset."""
+    excesses = [asset - system.param() for asset in system.assets]
+    return functools.reduce(lambda a, b: system.apply(op, a, b), excesses)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Basket(Option):
+    """A call or a put on the weighted sum of the assets at maturity."""
+
+    weights: Numbers
+    _is_plain = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.store(self, weights=check.sequence("weights", self.weights))
+
+    def _claim(self, model: Dynamics) -> Claim:
+        self._need_assets(model, len(self.weights), f"has {len(self.weights)} weights")
+        basket = Part(_weighted, (), tuple(self.weights), never_negative=min(self.weights) >= 0)
+        return Claim(basket, [self._leg(self.strike)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spread(Option):
+    """A call or a put on the first of two assets less the second, at maturity."""
+
+    _is_plain = True
+
+    def _claim(self, model: Dynamics) -> Claim:
+        self._need_assets(model, 2)
+        return Claim(Part(_weighted, (), (1.0, -1.0)), [self._leg(self.strike)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class BestOf(Option):
+    """A call or a put on the highest of the assets at maturity."""
+
+    def _claim(self, model: Dynamics) -> Claim:
+        return Claim(Part(_extreme, ("max",), (0.0,) * model.assets), [self._leg(self.strike)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorstOf(Option):
+    """A call or a put on the lowest of the assets at maturity."""
+
+    def _claim(self, model: Dynamics) -> Claim:
+        return Claim(Part(_extreme, ("min",), (0.0,) * model.assets), [self._leg(self.strike)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class DualStrike(Contract):
+    """Pays `max(S1 − strikes[0], S2 − strikes[1], …, 0)`, with one strike for each asset."""
+
+    strikes: Numbers
+    maturity: float
+
+    def __post_init__(self) -> None:
+        strikes = check.sequence("strikes", self.strikes)
+        check.store(self, strikes=strikes, maturity=check_maturity(self.maturity))
+
+    def _claim(self, model: Dynamics) -> Claim:
+        self._need_assets(model, len(self.strikes), f"has {len(self.strikes)} strikes")
+        return Claim(Part(_extreme, ("max",), tuple(self.strikes)), [Leg(Kind.CALL, 0)])

@@ -1,0 +1,1 @@
+"""A contract from the text of its payoff."""

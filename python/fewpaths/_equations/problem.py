@@ -1,0 +1,104 @@
+"""A contract on a model, as equations and numbers for the core."""
+
+import enum
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _core
+from . import system as _system
+from .system import Expr, Part, System
+
+
+class Kind(enum.IntEnum):
+    """What a leg pays, in the core's order."""
+
+    CALL, PUT, ABOVE, AT_LEAST, BELOW, AT_MOST, FORWARD, CASH = range(8)
+
+
+class Leg(NamedTuple):
+    kind: Kind
+    strike: float
+    weight: float = 1.0
+
+
+Matrix: TypeAlias = NDArray[np.float64]
+
+
+class Dynamics(NamedTuple):
+    part: Part
+    correlation: Matrix | None
+    # The names of the states, and how many of them are assets.
+    names: tuple[str, ...]
+    assets: int
+    never_negative: bool = False
+
+
+class Claim(NamedTuple):
+    """A contract as a sum of legs on one underlying."""
+
+    underlying: Part
+    legs: Sequence[Leg]
+    # What the user thinks of as the underlying is `scale * underlying + offset`.
+    scale: float = 1.0
+    offset: float = 0.0
+    # For each continuous maximum, the place among the underlying's values of its past, if it has
+    # one. Greeks hold that at today's value.
+    pasts: tuple[int | None, ...] = ()
+
+
+class Inputs(NamedTuple):
+    """The numbers of a group of contracts, as the core reads them."""
+
+    params: Sequence[float]
+    correlation: Matrix | None
+    maturity: float
+    schedules: Sequence[Sequence[float]]
+    rows: Sequence[Sequence[Leg]]
+    bias: float
+    today: float
+
+
+class Scenario(NamedTuple):
+    compiled: _core.Problem
+    inputs: Inputs
+
+
+class PricingProblem(NamedTuple):
+    """A contract on a model, as equations."""
+
+    model: Dynamics
+    claim: Claim
+    maturity: float
+    # A bound on the error of `model` as a stand-in for the true one.
+    bias: float = 0.0
+    # The time until which the model stands still.
+    today: float = 0.0
+
+    def key(self) -> Hashable:
+        """Equal for contracts that can share their paths, if their correlations are equal too."""
+        return self.model.part, self.claim.underlying, self.maturity, self.bias
+
+    def compiled(self) -> _core.Problem:
+        model, underlying = self.model, self.claim.underlying
+        flags = model.correlation is not None, model.never_negative and underlying.never_negative
+        return _system.compiled(model.part.form, underlying.form, *flags)
+
+    def inputs(self, rows: Sequence[Sequence[Leg]]) -> Inputs:
+        part, underlying = self.model.part, self.claim.underlying
+        values, schedules = part.values + underlying.values, part.schedules + underlying.schedules
+        return Inputs(
+            values, self.model.correlation, self.maturity, schedules, rows, self.bias, self.today
+        )
+
+    def scenario(self, rows: Sequence[Sequence[Leg]]) -> Scenario:
+        return Scenario(self.compiled(), self.inputs(rows))
+
+
+def _first_asset(system: System) -> Expr:
+    return system.assets[0]
+
+
+TERMINAL = Part(_first_asset, never_negative=True)

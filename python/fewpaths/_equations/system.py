@@ -1,0 +1,246 @@
+"""A model and an underlying written as equations, which the core compiles once per shape."""
+
+import functools
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from .. import _core
+
+Operand: TypeAlias = "Expr | float"
+# The running maximum of nothing.
+NO_MAXIMUM = -1e300
+
+
+def _operator(op: str, reflected: bool = False) -> Callable[["Expr", Operand], "Expr"]:
+    def method(self: "Expr", other: Operand) -> "Expr":
+        return self.system.apply(op, *((other, self) if reflected else (self, other)))
+
+    return method
+
+
+class Expr:
+    """A node of a system."""
+
+    __slots__ = ("index", "system")
+
+    def __init__(self, system: "System", index: int) -> None:
+        self.system, self.index = system, index
+
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("sub"), _operator("sub", reflected=True)
+    __mul__, __rmul__ = _operator("mul"), _operator("mul", reflected=True)
+    __truediv__, __pow__ = _operator("div"), _operator("pow")
+
+    def __neg__(self) -> "Expr":
+        return self.system.apply("neg", self)
+
+
+class State(NamedTuple):
+    """Its three expressions are nodes of a system."""
+
+    name: str
+    initial: int
+    drift: int
+    small_drift: int
+    absorbing: bool
+
+
+class System:
+    """Collects equations. The core reads the attributes that the constructor sets first."""
+
+    def __init__(self) -> None:
+        self.nodes: list[tuple[str, list[int], float]] = []
+        self.params = 0
+        self.states: list[State] = []
+        self.diffusion: list[list[tuple[int, int]]] = []
+        self.correlated = self.stratonovich = self.never_negative = self.martingale = False
+        self.events: list[list[tuple[int, int]]] = []
+        self.maxima: list[tuple[int, int]] = []
+        self.underlying = self.discount = 0
+
+        self._places: dict[str, int] = {}
+        self.time = self._node("time")
+        # Dynamics and discounting start here; see `later`.
+        self.today: Expr | None = None
+        # The short rate.
+        self.rate = self.expr(0)
+        self.named: dict[str, Expr] = {}
+        self.assets: list[Expr] = []
+
+    def _node(self, op: str, args: Iterable[int] = (), value: float = 0) -> Expr:
+        self.nodes.append((op, list(args), value))
+        return Expr(self, len(self.nodes) - 1)
+
+    def _slot(self, state: Expr) -> int:
+        return int(self.nodes[state.index][2])
+
+    def expr(self, value: Operand) -> Expr:
+        return value if isinstance(value, Expr) else self._node("number", value=value)
+
+    def apply(self, op: str, *args: Operand) -> Expr:
+        return self._node(op, [self.expr(arg).index for arg in args])
+
+    def total(self, terms: Iterable[Expr]) -> Expr:
+        return sum(terms, self.expr(0))
+
+    def declare(self, names: Sequence[str]) -> None:
+        """Names the next values."""
+        self._places = {name: self.params + i for i, name in enumerate(names)}
+        self.params += len(names)
+
+    def param(self, name: str | None = None) -> Expr:
+        """One of the values that come with each call: by its name, or else the next."""
+        if name is not None:
+            return self._node("param", value=self._places[name])
+        self.params += 1
+        return self._node("param", value=self.params - 1)
+
+    def exponent(self, pinned: float | None, name: str | None = None) -> Expr:
+        """A parameter, or the number that it was pinned to by `pin`."""
+        param = self.param(name)
+        return param if pinned is None else self.expr(pinned)
+
+    def state(self, name: str, initial: Operand, absorbing: bool = False) -> Expr:
+        zero = self.expr(0).index
+        self.states.append(State(name, self.expr(initial).index, zero, zero, absorbing))
+        self.named[name] = state = self._node("state", value=len(self.states) - 1)
+        return state
+
+    def evolve(
+        self, state: Expr, drift: Operand, noise: Mapping[int, Expr], small_drift: Operand = 0
+    ) -> None:
+        """Sets `d state = (drift + small_drift) dt + Σ noise[j] dWⱼ`."""
+        if self.today is not None:
+            live = self.apply("at_most", self.today, self.time)
+            drift, small_drift = live * drift, live * small_drift
+            noise = {driver: live * coefficient for driver, coefficient in noise.items()}
+        slot = self._slot(state)
+        self.states[slot] = self.states[slot]._replace(
+            drift=self.expr(drift).index, small_drift=self.expr(small_drift).index
+        )
+        for driver, coefficient in noise.items():
+            self.diffusion.extend([] for _ in range(driver + 1 - len(self.diffusion)))
+            self.diffusion[driver].append((slot, coefficient.index))
+
+    def integral(self, name: str, of: Expr) -> Expr:
+        state = self.state(name, 0)
+        self.evolve(state, of, {})
+        return state
+
+    def record(self, name: str, initial: Operand, update: Callable[[Expr], Expr]) -> Expr:
+        """A state that changes only on the dates of the next schedule."""
+        state = self.state(name, initial)
+        self.events.append([(self._slot(state), update(state).index)])
+        return state
+
+    def maximum(self, of: Expr, continuous: bool, past: Expr | None = None) -> Expr:
+        """Takes a schedule, which for a continuous maximum must hold the date 0 alone. `past` is
+        the maximum before today."""
+        name = "the running extreme"
+        if continuous and past is None:
+            state = self.record(name, 0, lambda _: of)
+        else:
+            state = self.record(name, past or NO_MAXIMUM, lambda old: self.apply("max", old, of))
+        if not continuous:
+            return state
+        self.maxima.append((self._slot(state), of.index))
+        return state
+
+    def stepped(self, level: Expr, pieces: int) -> tuple[Expr, Expr]:
+        """`level` plus a step function, and its integral from today. Each piece takes a parameter
+        for its start and one for its value."""
+        today, last = self.today or self.expr(0), self.expr(0)
+        value, integral = last, level * (self.time - today)
+        for piece in range(pieces):
+            start, new = self.param(), self.param()
+            value = (
+                self.apply("where", self.apply("less", self.time, start), value, new)
+                if piece
+                else new
+            )
+            span = self.apply("max", self.time, start) - self.apply("max", today, start)
+            integral, last = integral + (new - last) * span, new
+        return level + value, integral
+
+    def discount_at(self, level: Expr, pieces: int = 0) -> tuple[Expr, Expr]:
+        """The short rate as by `stepped`, and the discount factor."""
+        self.rate, integral = self.stepped(level, pieces)
+        return self.rate, self.apply("exp", -integral)
+
+
+# No name in a text has a space.
+TODAY = "the day of valuation"
+
+
+def later(system: System, build: Callable[..., Expr], shape: tuple[Hashable, ...]) -> Expr:
+    """A model as seen from a later today. Its states stand still until then, while averages and
+    fixings see them."""
+    system.today = system.param(TODAY)
+    discount = build(system, *shape)
+    system.rate, system.today = (
+        system.rate * system.apply("at_most", system.today, system.time),
+        None,
+    )
+    return discount
+
+
+def pin(exponent: float) -> float | None:
+    """An exponent that simplifies, and so is part of the shape; else None."""
+    return exponent if (2 * exponent).is_integer() else None
+
+
+# A part without its numbers: its builder, its shape and its names.
+Form: TypeAlias = tuple[Callable[..., Expr], tuple[Hashable, ...], tuple[str, ...]]
+
+
+class Part(NamedTuple):
+    """The model's or the underlying's share of a problem."""
+
+    # Called with a system and `shape`; gives the discount factor or the underlying.
+    build: Callable[..., Expr]
+    shape: tuple[Hashable, ...] = ()
+    # One for each parameter and each schedule that `build` takes, in order.
+    values: tuple[float, ...] = ()
+    schedules: tuple[Sequence[float], ...] = ()
+    # For an underlying: whether it is never negative if no asset is.
+    never_negative: bool = False
+    # The names of the first values.
+    names: tuple[str, ...] = ()
+
+    @property
+    def form(self) -> Form:
+        return self.build, self.shape, self.names
+
+
+def named_part(
+    build: Callable[..., Expr],
+    shape: tuple[Hashable, ...],
+    named: Mapping[str, float],
+    others: Iterable[float] = (),
+) -> Part:
+    return Part(build, shape, (*named.values(), *others), names=tuple(named))
+
+
+def _built(system: System, form: Form) -> int:
+    build, shape, names = form
+    system.declare(names)
+    return build(system, *shape).index
+
+
+def compiled(model: Form, underlying: Form, *flags: bool) -> _core.Problem:
+    """`flags` say whether the drivers are correlated, and the underlying never negative."""
+    # A problem grows with each method that runs on it, so its size is known only to the core.
+    if _core.holds_too_much() and _compiled.cache_info().currsize > 1:
+        _compiled.cache_clear()
+    return _compiled(model, underlying, *flags)
+
+
+@functools.lru_cache(maxsize=256)
+def _compiled(
+    model: Form, underlying: Form, correlated: bool, never_negative: bool
+) -> _core.Problem:
+    system = System()
+    system.correlated, system.never_negative = correlated, never_negative
+    system.discount = _built(system, model)
+    system.underlying = _built(system, underlying)
+    return _core.Problem(system)

@@ -1,0 +1,191 @@
+"""`greeks`: derivatives of prices, as a frame."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+
+import polars as pl
+
+from .. import _core
+from .._args import check
+from .._args.options import Options, check_options
+from .._contracts.base import Contract
+from .._methods.method import Method, check_method
+from .._methods.monte_carlo import MonteCarlo
+from .._models.base import Model
+from .._pricing import groups as _groups
+from .._pricing import parallel
+from .._pricing import results as _results
+from .._pricing.groups import Group
+from .._pricing.remote import Executor
+from .._pricing.results import Result
+from . import bumps as _bumps
+from . import finite_differences
+from .bumps import Moves
+from .pathwise import derivatives
+
+SCHEMA = {
+    "row": pl.Int64,
+    "contract": pl.String,
+    "greek": pl.String,
+    "asset": pl.String,
+    "value": pl.Float64,
+    **_results.SCHEMA,
+}
+USUAL = ("delta", "gamma", "vega")
+
+
+def check_which(which: object) -> tuple[str, ...]:
+    if which is USUAL:
+        return USUAL
+    names = [which] if isinstance(which, str) else which
+    if not isinstance(names, Iterable):
+        raise TypeError(f"which must be a list of names of Greeks, got {check.show(which)}")
+    checked = [
+        name
+        if str(name).startswith("d_")
+        else check.choice("which", name, (*_bumps.GREEKS, "d_<name>"))
+        for name in names
+    ]
+    return tuple(dict.fromkeys(checked))
+
+
+def _of_group(
+    group: Group,
+    rows: Sequence[tuple[Model, Contract]],
+    which: Sequence[str],
+    method: Method,
+    options: Options,
+) -> list[tuple[str, str | None, list[Result]]]:
+    """Each Greek and asset, with a result for each row of the group. A Greek that the rows lack
+    has no value, and the reason as its method."""
+    group = group._replace(problem=_bumps.held(group.problem, group.problem))
+    problems = [
+        group.problem._replace(claim=group.problem.claim._replace(legs=legs)) for legs in group.legs
+    ]
+    keys, moves = list[tuple[str, int]](), list[Moves]()
+    lacking: dict[str, Result] = {}
+    for source in dict.fromkeys("delta" if greek == "gamma" else greek for greek in which):
+        try:
+            each = [
+                _bumps.bumps(model, item, base, source)
+                for (model, item), base in zip(rows, problems, strict=True)
+            ]
+        except _bumps.NoSuchGreek as reason:
+            lacking[source] = Result(None, None, None, None, None, str(reason), None, None, 0.0)
+            continue
+        for bumps in zip(*each, strict=True):
+            keys.append((source, len(moves)))
+            moves.append(bumps)
+    found: dict[tuple[str, int], list[Result]] = {}
+    swept: dict[int, list[Result]] | None = {}
+    if isinstance(method, MonteCarlo):
+        first = [key for key in keys if key[0] in which]
+        swept = derivatives(group, [moves[at] for _, at in first], method, options)
+        found = {first[i]: results for i, results in (swept or {}).items()}
+    for source, at in keys:
+        if options.poll:
+            options.poll()
+        names = [(source, 1), ("gamma", 2)] if source == "delta" else [(source, 1)]
+        if todo := [
+            (name, order) for name, order in names if name in which and (name, at) not in found
+        ]:
+            results = finite_differences.differences(
+                moves[at], [order for _, order in todo], method, options, swept is None
+            )
+            for k, (name, _) in enumerate(todo):
+                found[name, at] = results[k * len(rows) : (k + 1) * len(rows)]
+    greeks = [(name, moves[at][0].asset, found[name, at]) for name, at in sorted(found)]
+    greeks += [(name, None, [result] * len(rows)) for name, result in lacking.items()]
+    return sorted(greeks, key=lambda greek: which.index(greek[0]))
+
+
+def _attempt(
+    method: Method,
+    item: tuple[Group, list[tuple[Model, Contract]], Sequence[str]],
+    options: Options,
+) -> list[tuple[str, str | None, list[Result]]] | Exception:
+    try:
+        return _of_group(*item, method, options)
+    except (ValueError, _core.NumericalError) as error:
+        return error
+
+
+def records(
+    trades: Mapping[int, tuple[Model, Contract]],
+    which: Sequence[str],
+    method: Method,
+    options: Options,
+    executor: Executor | None,
+    progress: bool | None,
+    strict: bool = False,
+) -> _results.Records:
+    """If `strict`, a row fails for a Greek that it lacks."""
+    found = _results.Records()
+    trades = {row: (model._as_meant(item), item) for row, (model, item) in trades.items()}
+    problems = list(_groups.pose(trades, 0, found.errors))
+    # A contract's own parameter may move its underlying, and then it cannot share a group.
+    alone = any(greek.startswith("d_") for greek in which)
+    groups = [_groups.group([row])[0] for row in problems] if alone else _groups.group(problems)
+    items = []
+    for group in groups:
+        rows = [trades[row] for row in group.rows]
+        model, contract = rows[0]
+        lacks_vega = which is USUAL and not (
+            "vega" in model._risk_factors() or model._curve_moves("vega", contract)
+        )
+        items.append((group, rows, USUAL[:2] if lacks_vega else which))
+    outcomes = parallel.run(functools.partial(_attempt, method), items, options, executor, progress)
+    for group, outcome in zip(groups, outcomes, strict=True):
+        if isinstance(outcome, Exception):
+            found.errors |= dict.fromkeys(group.rows, outcome)
+            continue
+        for greek, asset, results in outcome:
+            for row, result in zip(group.rows, results, strict=True):
+                if result.value is None and strict:
+                    found.errors.setdefault(row, ValueError(result.method))
+                found.add((row, type(trades[row][1]).__name__, greek, asset), result)
+    return found
+
+
+def greeks(
+    model: Model,
+    contracts: Contract | Iterable[Contract],
+    which: str | Iterable[str] = USUAL,
+    method: Method = None,
+    *,
+    rtol: float = 1e-3,
+    atol: float | None = None,
+    max_work: float = 1e10,
+    seed: int = 0,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> pl.DataFrame:
+    """Derivatives of the price, with a row for each contract, Greek and asset.
+
+    - `delta` and `gamma`: by each asset's value today. CEV holds `vol·spot^(1 − beta)` fixed. For
+      HJM, by a parallel shift of the curve.
+    - `vega`: per unit of `vol`; for Heston of `sqrt(v0)`, and for SABR of `alpha`. A model without
+      one leaves it out of the default list.
+    - `rho`: per unit of the model's `rate`, wherever that enters.
+    - `theta`: per year, as today advances while the states and all dates stay.
+    - `d_<name>`: per unit of any parameter, initial value or argument but a time, all else fixed.
+
+    The options, and the columns from `error` on, are those of `price`. `atol=None` is `rtol / 10`
+    of the Greek's natural size, and `max_work` holds for each Greek.
+    """
+    model, items = _groups.check_model(model), _groups.check_contracts(contracts)
+    names, method = check_which(which), check_method(method)
+    options = check_options(rtol, atol, max_work, seed, threads)
+    parallel.check_spreading(executor, progress)
+    found = records(
+        {row: (model, item) for row, item in enumerate(items)},
+        names,
+        method,
+        options,
+        executor,
+        progress,
+        strict=True,
+    )
+    found.raise_first(items)
+    return found.frame(SCHEMA)

@@ -1,0 +1,1 @@
+"""The Heath–Jarrow–Morton model."""

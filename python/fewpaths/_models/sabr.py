@@ -1,0 +1,62 @@
+"""The SABR model, as equations."""
+
+from dataclasses import dataclass
+
+from .._args import check
+from .._args.cache import cached_property
+from .._equations.problem import Dynamics
+from .._equations.system import Expr, System, named_part, pin
+from .._market.correlation import coefficient
+from .._market.curves import Curve, check_rate, level, pieces
+from .base import Model, RiskFactor, check_beta, check_fields, pair_matrix, rate_factor
+
+
+def _sabr(system: System, pinned: float | None, count: int) -> Expr:
+    rate, forward, alpha, nu = map(system.param, ("rate", "forward", "alpha", "nu"))
+    s, v = system.state("S", forward, absorbing=pinned not in (0, 1)), system.state("v", alpha)
+    system.evolve(s, 0, {0: v * s ** system.exponent(pinned, "beta")})
+    system.evolve(v, 0, {1: nu * v})
+    system.assets.append(s)
+    return system.discount_at(rate, count)[1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SABR(Model):
+    """`dS = v S^beta dW₁`, `dv = nu v dW₂`, from `forward` and `alpha`; `rate` only discounts.
+
+    The forward is absorbed at 0, except that with `beta=0` it may be negative.
+    """
+
+    forward: float
+    alpha: float
+    beta: float
+    nu: float
+    correlation: float
+    rate: float | Curve = 0.0
+    _numbers = ("rate", "forward", "alpha", "nu", "beta")
+
+    def __post_init__(self) -> None:
+        check_fields(self, beta=check_beta)
+        check_fields(
+            self,
+            forward=check.positive if self.beta else check.number,
+            alpha=check.volatility if self.beta == 1 else check.non_negative,
+            nu=check.non_negative,
+            correlation=coefficient,
+            rate=check_rate,
+        )
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        counts, curve = pieces(self.rate)
+        values = {name: level(getattr(self, name)) for name in self._numbers}
+        part = named_part(_sabr, (pin(self.beta), *counts), values, curve)
+        return Dynamics(
+            part, pair_matrix(self.correlation), ("S", "v"), 1, never_negative=self.beta > 0
+        )
+
+    def _risk_factors(self) -> dict[str, list[RiskFactor]]:
+        delta = RiskFactor(
+            "S", "forward", signed=not self.beta, size=None if self.beta else self.alpha
+        )
+        return {"delta": [delta], "vega": [RiskFactor("S", "alpha")], "rho": rate_factor()}

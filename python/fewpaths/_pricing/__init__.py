@@ -1,0 +1,1 @@
+"""From models and contracts to frames of prices."""

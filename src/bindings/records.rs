@@ -1,0 +1,146 @@
+//! The records that cross the binding. Those from Python are read by attribute, and those to it
+//! are classes or dicts, so nothing is known by its position.
+
+use numpy::PyReadonlyArray1;
+use pyo3::prelude::*;
+
+use crate::engine::{self, Direction, Tolerance};
+use crate::runtime::remote;
+
+#[derive(FromPyObject)]
+pub(super) struct Options {
+    rtol: f64,
+    atol: Option<f64>,
+    max_work: f64,
+    pub seed: u64,
+    pub threads: usize,
+    pub poll: Option<Py<PyAny>>,
+    pub remote: Option<Py<PyAny>>,
+}
+
+impl Options {
+    pub fn tolerance(&self) -> Tolerance {
+        Tolerance { relative: self.rtol, absolute: self.atol, max_work: self.max_work }
+    }
+}
+
+/// The fields of [`engine::Stencil`].
+#[derive(FromPyObject)]
+pub(super) struct Stencil {
+    weights: Vec<f64>,
+    check: Vec<f64>,
+    earlier: Vec<f64>,
+    floor: f64,
+    unit: f64,
+}
+
+impl From<Stencil> for engine::Stencil {
+    fn from(Stencil { weights, check, earlier, floor, unit }: Stencil) -> Self {
+        Self { weights, check, earlier, floor, unit }
+    }
+}
+
+/// A direction of a pathwise derivative, with its natural size over that of the price.
+#[derive(FromPyObject)]
+pub(super) struct Tangent {
+    pub rates: Direction,
+    pub unit: f64,
+}
+
+/// The fields of [`engine::expand::Columns`].
+#[derive(FromPyObject)]
+pub(super) struct Columns<'py> {
+    pub params: Vec<(usize, PyReadonlyArray1<'py, f64>)>,
+    pub correlations: Option<PyReadonlyArray1<'py, f64>>,
+    pub maturities: PyReadonlyArray1<'py, f64>,
+    pub strikes: PyReadonlyArray1<'py, f64>,
+}
+
+/// The fields of [`engine::Estimate`].
+#[pyclass(frozen, get_all, module = "fewpaths._core")]
+#[derive(Clone)]
+pub(super) struct Row {
+    value: f64,
+    error: Option<f64>,
+    std_error: Option<f64>,
+    bias: Option<f64>,
+    truncation: f64,
+    met: bool,
+}
+
+/// The fields of [`engine::Outcome`].
+#[pyclass(frozen, get_all, module = "fewpaths._core")]
+pub(super) struct Outcome {
+    rows: Vec<Row>,
+    description: String,
+    paths: u64,
+    steps: usize,
+}
+
+impl From<engine::Outcome> for Outcome {
+    fn from(engine::Outcome { rows, paths, steps, description }: engine::Outcome) -> Self {
+        let row = |engine::Estimate { value, error, std_error, bias, truncation, met }| Row {
+            value,
+            error,
+            std_error,
+            bias,
+            truncation,
+            met,
+        };
+        Self { rows: rows.into_iter().map(row).collect(), description, paths, steps }
+    }
+}
+
+/// The fields of [`crate::sde::Today`].
+#[pyclass(frozen, get_all, module = "fewpaths._core")]
+pub(super) struct Today {
+    limits: Vec<bool>,
+    kinks: Vec<bool>,
+    underlying: f64,
+    maxima: Vec<f64>,
+}
+
+impl From<crate::sde::Today> for Today {
+    fn from(crate::sde::Today { limits, kinks, underlying, maxima }: crate::sde::Today) -> Self {
+        Self { limits, kinks, underlying, maxima }
+    }
+}
+
+/// A [`remote::TaskOrder`] as a dict, which can be pickled.
+#[derive(FromPyObject, IntoPyObject)]
+#[pyo3(from_item_all)]
+pub(super) struct TaskOrder {
+    steps: usize,
+    halvings: u32,
+    replicates: usize,
+    first_point: u64,
+    end_point: u64,
+    first_task: u64,
+    end_task: u64,
+}
+
+impl From<&remote::TaskOrder> for TaskOrder {
+    fn from(order: &remote::TaskOrder) -> Self {
+        Self {
+            steps: order.steps,
+            halvings: order.halvings,
+            replicates: order.replicates,
+            first_point: order.points.start,
+            end_point: order.points.end,
+            first_task: order.tasks.start,
+            end_task: order.tasks.end,
+        }
+    }
+}
+
+impl From<TaskOrder> for remote::TaskOrder {
+    fn from(order: TaskOrder) -> Self {
+        Self {
+            steps: order.steps,
+            halvings: order.halvings,
+            replicates: order.replicates,
+            points: order.first_point..order.end_point,
+            tasks: order.first_task..order.end_task,
+        }
+    }
+}

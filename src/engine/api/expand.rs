@@ -1,0 +1,125 @@
+//! Expansions of many groups, in parallel.
+
+use super::price::price;
+use crate::engine::plan::{Compiled, Job, Method, Request, Simulation, Tolerance};
+use crate::engine::run::tasks;
+use crate::error::{Error, Result, refuse};
+use crate::expansion::Law;
+use crate::problem::{Inputs, Kind, Leg};
+use crate::runtime::Runner;
+use crate::scheme::Scheme;
+
+/// Groups to a task.
+const BATCH: usize = 16;
+const ANY: Tolerance = Tolerance { relative: 1.0, absolute: None, max_work: 0.0 };
+
+/// The expansion of one group's underlying.
+pub fn law(compiled: &Compiled, inputs: &Inputs, order: usize, runner: &Runner) -> Result<Law> {
+    let inputs = &compiled.prepare(inputs)?;
+    if inputs.maturity == 0.0 {
+        // Nothing is left to expand, whatever the underlying.
+        let rows =
+            [Kind::Forward, Kind::Cash].map(|kind| vec![Leg { kind, strike: 0.0, weight: 1.0 }]);
+        let inputs = Inputs { rows: rows.into(), ..inputs.clone() };
+        let today = price(compiled, &inputs, Method::plain(Scheme::Euler), ANY, runner)?;
+        let (forward, discount) = (today.rows[0].value / today.rows[1].value, today.rows[1].value);
+        return Ok(Law { forward, discount, deviation: 0.0, skew: 0.0, shift: 0.0 });
+    }
+    Ok(compiled.expand(inputs)?.usable()?.law.truncated(order))
+}
+
+/// What `each` gives for the numbers below `count`, in order.
+fn map<T: Send>(
+    count: usize,
+    runner: &Runner,
+    each: impl Fn(usize, &Runner) -> T + Sync,
+) -> Result<Vec<T>> {
+    let work = |(): &mut (), task: u64, runner: &Runner| {
+        let batch = (task as usize * BATCH..count).take(BATCH);
+        batch.map(|index| runner.check().map(|()| each(index, runner))).collect()
+    };
+    let mut all = Vec::with_capacity(count);
+    let tasks = (count.div_ceil(BATCH) as u64, 1e4 * BATCH as f64);
+    runner.fold(tasks, || (), work, |part: Vec<_>| all.extend(part))?;
+    Ok(all)
+}
+
+/// A price by expansion, and whether it admits arbitrage.
+pub type Quote = (f64, bool);
+
+fn quote(compiled: &Compiled, law: &Law, legs: &[Leg], time: f64) -> Result<Quote> {
+    let price = law.price(legs);
+    if !price.is_finite() {
+        return Err(Error::NotFinite { name: "the payoff".into(), time });
+    }
+    Ok((price, law.admits_arbitrage(legs, compiled.problem.never_negative)))
+}
+
+/// The rows of each group. One that fails does not stop the others.
+pub fn groups(
+    groups: &[(&Compiled, Inputs)],
+    order: usize,
+    runner: &Runner,
+) -> Result<Vec<Result<Vec<Quote>>>> {
+    map(groups.len(), runner, |index, runner| {
+        let (compiled, inputs) = &groups[index];
+        let law = law(compiled, inputs, order, runner)?;
+        inputs.rows.iter().map(|legs| quote(compiled, &law, legs, inputs.maturity)).collect()
+    })
+}
+
+/// Trades of one leg each, which differ from a template only in these numbers.
+pub struct Columns<'a> {
+    /// The parameters that differ, by index.
+    pub params: Vec<(usize, &'a [f64])>,
+    /// Of two drivers.
+    pub correlations: Option<&'a [f64]>,
+    /// The template's dates are shares of these.
+    pub maturities: &'a [f64],
+    pub strikes: &'a [f64],
+}
+
+/// Each trade's quote; nothing where its expansion fails.
+pub fn prices(
+    compiled: &Compiled,
+    template: &Inputs,
+    columns: &Columns,
+    order: usize,
+    runner: &Runner,
+) -> Result<Vec<Option<Quote>>> {
+    let count = columns.strikes.len();
+    let all = columns.params.iter().map(|param| param.1).chain(columns.correlations);
+    let fits = all.chain([columns.maturities]).all(|column| column.len() == count)
+        && columns.params.iter().all(|param| param.0 < template.params.len());
+    let Some(&leg) = template.legs().next().filter(|_| fits) else {
+        return refuse("the columns do not fit their template");
+    };
+    let template = Inputs { rows: Vec::new(), ..template.clone() };
+    map(count, runner, |row, runner| {
+        let matrix = columns.correlations.map(|rho| [1.0, rho[row], rho[row], 1.0]);
+        let mut inputs = Inputs { maturity: columns.maturities[row], ..template.clone() };
+        inputs.correlation = matrix.as_ref().map(|matrix| &matrix[..]).or(inputs.correlation);
+        columns.params.iter().for_each(|&(index, column)| inputs.params[index] = column[row]);
+        inputs.schedules.iter_mut().flatten().for_each(|date| *date *= columns.maturities[row]);
+        let law = law(compiled, &inputs, order, runner).ok()?;
+        let legs = [Leg { strike: columns.strikes[row], ..leg }];
+        quote(compiled, &law, &legs, inputs.maturity).ok()
+    })
+}
+
+/// About the underlying's mean, deviation and skew: by expansion, or else from a few paths.
+pub fn spread(compiled: &Compiled, inputs: &Inputs, runner: &Runner) -> Result<[f64; 3]> {
+    if let Ok(law) = law(compiled, inputs, 2, runner) {
+        return Ok([law.forward + law.shift, law.deviation, law.skew]);
+    }
+    let (inputs, method) = (
+        compiled.prepare(inputs)?,
+        Method { steps: Some(32), ..Method::plain(Scheme::NinomiyaVictoir) },
+    );
+    let job = Job::new(compiled, &inputs, method, &Request::Prices)?;
+    let simulation = Simulation::new(&job, 32, 0)?;
+    let mut tally = simulation.tally(1);
+    tasks::run(&simulation, 0..256, &mut tally, runner)?;
+    let underlying = tally.pooled[inputs.rows.len()];
+    Ok([underlying.mean, underlying.variance().sqrt(), 0.0])
+}

@@ -1,0 +1,131 @@
+//! The loop: estimate each output, bound its error, and work until the tolerance is met.
+
+use super::budget::{ErrorBudget, Rule};
+use super::decision::{Action, Costs, LevelCost, Standing, decide};
+use super::estimate::MultilevelEstimate;
+use super::levels::Multilevel;
+use crate::engine::plan::{Estimate, Job, Outcome, Output, Sampler, Tolerance};
+use crate::engine::run::Split;
+use crate::error::Result;
+use crate::grid::MAX_STEPS;
+use crate::problem::{Kind, Leg};
+use crate::runtime::Runner;
+use crate::stats::student;
+use crate::tuning::rare::{SMALL_GREEK, SMALL_PRICE, TAIL_SHARE};
+use crate::tuning::sampling::{SKEW, SKEW_IF_WEIGHTED, SKEW_POINTS};
+
+fn rule(multilevel: &Multilevel) -> Rule {
+    let job = multilevel.first_job();
+    let mut quantile = student::quantile((multilevel.split.replicates - 1).max(1));
+    if job.method.sampler != Sampler::PseudoRandom {
+        let skew = if job.importance.is_some() { SKEW_IF_WEIGHTED } else { SKEW };
+        let points = multilevel.points(multilevel.levels[0].doublings());
+        quantile *= skew + SKEW_POINTS as f64 / points.max(SKEW_POINTS) as f64;
+    }
+    Rule { quantile, bias: multilevel.bias() }
+}
+
+fn costs(multilevel: &Multilevel, tolerance: &Tolerance) -> Costs {
+    let levels = multilevel.levels.iter().enumerate().map(|(index, level)| LevelCost {
+        doublings: level.doublings(),
+        weight: multilevel.weight(index),
+        work: multilevel.work(multilevel.points(level.doublings()), level.steps()),
+    });
+    let steps = 2 * multilevel.top().steps();
+    Costs {
+        levels: levels.collect(),
+        new_level: match steps {
+            ..=MAX_STEPS => multilevel.work(multilevel.points(0), steps),
+            _ => f64::INFINITY,
+        },
+        work_left: tolerance.max_work - multilevel.spent,
+        points_are_fixed: multilevel.split.points.is_some(),
+        only_steps_help: multilevel.first_job().method.sampler == Sampler::FullTree,
+    }
+}
+
+fn standing(
+    multilevel: &Multilevel,
+    rule: &Rule,
+    output: &Output,
+    tolerance: &Tolerance,
+) -> Standing {
+    let (job, estimate) = (multilevel.first_job(), MultilevelEstimate::new(multilevel, output));
+    let small = estimate.scale * if output.is_price { SMALL_PRICE } else { SMALL_GREEK };
+    let allowed = tolerance.allowed(estimate.value.value, small);
+    let std_error = estimate.value.std_error.max(estimate.predicted_std_error);
+    let mut budget = ErrorBudget {
+        rounding: estimate.rounding,
+        model: job.inputs.bias * output.stencil.unit,
+        truncation: (estimate.truncation.value.abs())
+            .max(output.stencil.floor * estimate.value.value.abs()),
+        ..rule.budget(std_error, &estimate.changes, &estimate.unseen)
+    };
+    if output.is_price && job.program.noise.count() > 0 {
+        budget.tail_floor = allowed.min(tolerance.relative * small) * TAIL_SHARE;
+    }
+    if multilevel.may_lose_mean && rule.bias.is_some() {
+        budget.martingale_defect = multilevel.top().boundary_share() * estimate.scale;
+    }
+    Standing { estimate, budget, allowed }
+}
+
+fn report(multilevel: &Multilevel, output: &Output, standing: &Standing) -> Estimate {
+    let (job, Standing { estimate, budget, .. }) = (multilevel.first_job(), standing);
+    let measured = multilevel.split.replicates > 1 || job.method.sampler == Sampler::FullTree;
+    let bounded = measured && job.method.steps.is_none();
+    let pays = |leg: &Leg| leg.weight >= 0.0 && leg.kind != Kind::Forward;
+    let never_negative = bounded && output.is_price && job.inputs.rows[output.row].iter().all(pays);
+    Estimate {
+        value: if never_negative { estimate.value.value.max(0.0) } else { estimate.value.value },
+        error: bounded.then(|| budget.total()),
+        std_error: measured.then_some(estimate.value.std_error),
+        bias: job.method.steps.is_none().then(|| budget.bias()),
+        truncation: if standing.needs_shorter_stencil() {
+            estimate.truncation.value.abs()
+        } else {
+            0.0
+        },
+        met: standing.is_met() || !measured,
+    }
+}
+
+pub fn run(
+    jobs: &[Job],
+    outputs: &[Output],
+    split: Split,
+    tolerance: Tolerance,
+    runner: &Runner,
+) -> Result<Outcome> {
+    let mut multilevel = Multilevel::new(jobs, split, runner);
+    loop {
+        while multilevel.levels.len() < multilevel.least_levels() {
+            multilevel.add_level()?;
+        }
+        let finest = multilevel.top().first_job();
+        finest.simulation.check_differentiable(&finest.tally)?;
+        let (rule, costs) = (rule(&multilevel), costs(&multilevel, &tolerance));
+        let standings: Vec<_> =
+            outputs.iter().map(|output| standing(&multilevel, &rule, output, &tolerance)).collect();
+        let mut unmet: Vec<_> = standings.iter().filter(|s| s.budget.total() > s.allowed).collect();
+        // The row that is nearest goes first, so that a hopeless one cannot use up the work.
+        unmet.sort_by(|a, b| a.excess().total_cmp(&b.excess()));
+        let mut actions = unmet.into_iter().map(|standing| decide(standing, &rule, &costs));
+        match actions.find(|action| *action != Action::Stop).unwrap_or(Action::Stop) {
+            Action::AddLevel => multilevel.add_level()?,
+            Action::DropBelow(level) => multilevel.drop_below(level),
+            Action::Double(levels) => multilevel.double(levels)?,
+            Action::Stop => {
+                let rows = outputs.iter().zip(&standings);
+                return Ok(Outcome {
+                    rows: rows
+                        .map(|(output, standing)| report(&multilevel, output, standing))
+                        .collect(),
+                    paths: multilevel.paths(),
+                    steps: multilevel.top().steps(),
+                    description: jobs[0].describe(),
+                });
+            }
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! What the levels now say of one output.
+
+use super::levels::{Level, Multilevel};
+use super::rare_events::{self, Risk};
+use crate::engine::plan::{Output, Sampler};
+use crate::stats::bias::Noisy;
+use crate::stats::moments::{FOLDS, fold_of};
+use crate::stats::regression;
+use crate::tuning::rare::GREEK_REACH;
+use crate::tuning::sampling::{BEST_GAIN, FARTHEST_CONTROLLED, FITTED_LEVELS};
+use crate::tuning::truncation::{GAP_GROWTH, LEAST_RESULT};
+
+#[derive(Clone, Debug, Default)]
+pub struct MultilevelEstimate {
+    pub value: Noisy,
+    /// The standard error as predicted from half of the points.
+    pub predicted_std_error: f64,
+    /// Each level's change from the one below.
+    pub changes: Vec<Noisy>,
+    /// Each level's allowance for events that it has too few of.
+    pub unseen: Vec<f64>,
+    /// The gap between a finite difference and one of lower order.
+    pub truncation: Noisy,
+    /// The natural size of the output.
+    pub scale: f64,
+    pub rounding: f64,
+    /// The highest level whose steps are too long to be stable.
+    pub unstable: Option<usize>,
+}
+
+/// A column of a tally, with its coefficient in each fold.
+struct Term {
+    column: usize,
+    slopes: [f64; FOLDS],
+}
+
+/// The columns of a job that make up an output: its own, less any controls.
+fn terms(multilevel: &Multilevel, index: usize, output: &Output) -> Vec<Term> {
+    let own = multilevel.levels[0].parts[index].simulation.column(output);
+    let (mut terms, job) =
+        (vec![Term { column: own, slopes: [1.0; FOLDS] }], &multilevel.jobs[index]);
+    if job.importance.as_ref().is_some_and(|i| i.proposal.centre.abs() <= FARTHEST_CONTROLLED) {
+        let controls: Vec<_> = job.program.controls.iter().map(|k| job.rows.len() + k).collect();
+        let finest = multilevel.levels.iter().rev().take(FITTED_LEVELS);
+        let slopes =
+            regression::slopes(finest.map(|level| &level.parts[index].tally), own, &controls);
+        let term = |(k, column): (usize, _)| Term {
+            column,
+            slopes: slopes.each_ref().map(|fold| -fold[k]),
+        };
+        terms.extend(controls.into_iter().enumerate().map(term));
+    }
+    terms
+}
+
+/// The sum over the jobs of `weights` times their terms, and each level's change in it, with
+/// `fewer` doublings of the points.
+fn combine(
+    multilevel: &Multilevel,
+    terms: &[Vec<Term>],
+    weights: &[f64],
+    fewer: usize,
+) -> (Noisy, Vec<Noisy>) {
+    let zeros = || vec![0.0; multilevel.split.replicates];
+    let (mut total, mut changes) = (zeros(), Vec::new());
+    for (index, level) in multilevel.levels.iter().enumerate() {
+        let (mut change, doublings) = (zeros(), level.doublings().saturating_sub(fewer));
+        let below = index.checked_sub(1).map(|below| (&multilevel.levels[below], -1.0));
+        for (level, sign) in [(level, 1.0)].into_iter().chain(below) {
+            let jobs = level.parts.iter().zip(terms).zip(weights);
+            for ((part, terms), weight) in jobs.filter(|(_, weight)| **weight != 0.0) {
+                let means = &part.history[doublings];
+                for (r, change) in change.iter_mut().enumerate() {
+                    let each = terms.iter().map(|t| t.slopes[fold_of(r)] * means[[r, t.column]]);
+                    *change += sign * weight * each.sum::<f64>();
+                }
+            }
+        }
+        let weight = multilevel.weight(index);
+        total.iter_mut().zip(&change).for_each(|(sum, part)| *sum += weight * part);
+        changes.push(Noisy::mean_of(&change));
+    }
+    (Noisy::mean_of(&total), changes)
+}
+
+impl MultilevelEstimate {
+    pub fn new(multilevel: &Multilevel, output: &Output) -> Self {
+        let (job, stencil, last) =
+            (multilevel.first_job(), &output.stencil, multilevel.levels.len() - 1);
+        let terms: Vec<_> =
+            (0..multilevel.jobs.len()).map(|j| terms(multilevel, j, output)).collect();
+        let (value, changes) = combine(multilevel, &terms, &stencil.weights, 0);
+        let assess = |(index, level): (usize, &Level)| {
+            let (part, is_change) = (level.first_job(), index > 0 || !output.is_price);
+            rare_events::assess(&part.simulation, &part.tally, output.row, is_change)
+        };
+        let risks: Vec<_> = multilevel.levels.iter().enumerate().map(assess).collect();
+        // A difference magnifies each single path, but not the value of an event that none has hit.
+        let gain = match output.direction {
+            Some(_) => stencil.unit,
+            None => stencil.weights.iter().map(|w| w.abs()).sum::<f64>(),
+        };
+        let reach = if output.is_price { 1.0 } else { GREEK_REACH * stencil.unit };
+        // Exact expectations telescope, so only the finest tree can miss anything.
+        let first = if job.method.sampler == Sampler::FullTree { last } else { 0 };
+        let unseen = |(index, risk): (usize, &Risk)| {
+            if index < first { 0.0 } else { risk.unseen * reach + risk.spikes * gain }
+        };
+        let finest = multilevel.top();
+        let price = if output.is_price {
+            value.value
+        } else {
+            finest.first_job().tally.pooled[output.row].mean
+        };
+        let scale =
+            stencil.unit * if risks[last].scale > 0.0 { risks[last].scale } else { risks[0].scale };
+
+        let gap = |weights| combine(multilevel, &terms, weights, 0).0;
+        let (mut truncation, earlier) = (gap(&stencil.check), gap(&stencil.earlier).size(-1.0));
+        // A gap may be small only because it is changing sign, so the one before predicts it too.
+        let ratio = GAP_GROWTH * earlier / value.value.abs().max(LEAST_RESULT * scale);
+        truncation.value = truncation.value.abs().max(earlier * ratio.min(1.0));
+        let (halved, _) = combine(multilevel, &terms, &stencil.weights, 1);
+        Self {
+            value,
+            predicted_std_error: halved.std_error / BEST_GAIN,
+            changes,
+            unseen: risks.iter().enumerate().map(unseen).collect(),
+            truncation,
+            scale,
+            rounding: gain
+                * risks[last].rounding(&job.inputs.rows[output.row], price, finest.steps()),
+            unstable: multilevel.unstable_level(output.row, scale / stencil.unit),
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! What a sample's variance cannot show: rare events, heavy tails and rounding.
+//!
+//! If none of `n` independent paths has hit an event, its probability is below `ln(100) / n` with
+//! 99% confidence. Each allowance is that probability times the size of what the event would pay.
+//! It assumes that the events are those the graph shows: strikes, and the underlying's switches.
+
+use crate::engine::plan::Simulation;
+use crate::estimator::Switch;
+use crate::problem::{Kind, Leg};
+use crate::stats::moments::{Moments, Tally};
+use crate::tuning::rare::*;
+
+/// What one row's sample says of it.
+#[derive(Clone, Copy, Debug)]
+pub struct Risk {
+    /// The natural size of the payoff: about the underlying's deviation, or 1 for a digital.
+    pub scale: f64,
+    /// How far off the mean may be through events that the sample has too few of.
+    pub unseen: f64,
+    /// The same for the few paths on which two nearly equal payoffs fall on either side of a
+    /// discontinuity.
+    pub spikes: f64,
+    /// The size of the underlying, which sets the rounding.
+    magnitude: f64,
+}
+
+fn deviation(column: &Moments) -> f64 {
+    column.variance().sqrt()
+}
+
+/// The size of what the underlying may do at `switches`: its step there, or its change of slope
+/// over the deviation of the gap.
+fn size_at<'s>(switches: impl Iterator<Item = &'s Switch>, watched: &[Moments]) -> f64 {
+    let size = |switch: &Switch| match deviation(&watched[switch.gap]) {
+        0.0 => 0.0,
+        _ if switch.discontinuous => watched[switch.size].mean,
+        spread => watched[switch.size].mean * spread,
+    };
+    switches.map(size).sum()
+}
+
+/// What the underlying may do at switches that too few paths have crossed.
+fn uncrossed_switches(simulation: &Simulation, watched: &[Moments]) -> f64 {
+    let (switches, underlying) = (&simulation.program.switches, &watched[0]);
+    let unweighted = simulation.job.importance.is_none();
+    // If the underlying has hardly moved, it may take several common crossings at once to move it.
+    let still = unweighted && underlying.squares <= FEW * underlying.extreme().powi(2);
+    let rare = |switch: &&Switch| {
+        let side = watched[switch.side];
+        still || side.mean.min(1.0 - side.mean) * side.count < FEW
+    };
+    let size = size_at(switches.iter().filter(rare), watched);
+    if size == 0.0 && underlying.squares == 0.0 && unweighted {
+        // Nothing says how large a move would be, so a gap's deviation or else 1 stands in.
+        let gaps = switches.iter().map(|switch| deviation(&watched[switch.gap]));
+        return gaps.fold(f64::from(simulation.job.is_random()), f64::max);
+    }
+    size
+}
+
+/// The largest value, if fewer than [`FEW`] paths carry the row. `centre` is given for weighted
+/// paths, whose mean is carried by those that are drawn near the strike.
+fn heavy_tail(value: &Moments, centre: Option<f64>) -> f64 {
+    let extreme = value.extreme();
+    let carriers = match centre {
+        Some(centre) => (value.mean - centre).abs().max(deviation(value)) * value.count / extreme,
+        None => value.squares / (extreme * extreme),
+    };
+    if extreme > 0.0 { extreme * (1.0 - carriers / FEW).max(0.0) } else { 0.0 }
+}
+
+/// Whether the sample has paths on both sides of the leg's strike.
+fn is_crossed(simulation: &Simulation, leg: &Leg, value: &Moments, underlying: &Moments) -> bool {
+    match simulation.program.simulated_drivers {
+        // The price's own noise reaches every strike, unless there is none of it.
+        Some(_) => value.extreme() > 0.0 || underlying.squares == 0.0,
+        None => underlying.least < leg.strike && leg.strike < underlying.most,
+    }
+}
+
+/// In a change between grids or scenarios, discontinuities count as rare: few paths fall on either
+/// side of one.
+pub fn assess(simulation: &Simulation, tally: &Tally, row: usize, is_change: bool) -> Risk {
+    let (job, program) = (simulation.job, &simulation.program);
+    let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);
+    let (legs, underlying, importance) = (&job.rows[row], &watched[0], job.importance.as_ref());
+    let straddled =
+        size_at(program.switches.iter().filter(|s| s.discontinuous && is_change), watched);
+    let uncrossed = uncrossed_switches(simulation, watched);
+    let spread = importance.map_or(deviation(underlying).max(uncrossed), |i| i.guess.deviation);
+    let size = |leg: &Leg| leg.weight.abs() * if leg.kind.is_flat() { 1.0 } else { spread };
+
+    let (mut unseen, mut spikes) = (0.0, 0.0);
+    for leg in legs {
+        let digital = leg.kind.is_flat() && leg.kind != Kind::Cash;
+        let missed = leg.kind.side() != 0.0 && !is_crossed(simulation, leg, value, underlying);
+        match importance {
+            _ if missed && spread > 0.0 => unseen += size(leg),
+            // The paths on which a digital differs from its fitted curve are few by design.
+            Some(direction) if digital && program.simulated_drivers.is_none() => {
+                spikes += size(leg) * direction.proposal.weight(direction.crossing(leg.strike));
+            }
+            None if digital && is_change && spread > 0.0 => spikes += size(leg),
+            _ if leg.kind.is_flat() => {}
+            _ => {
+                unseen += leg.weight.abs() * uncrossed;
+                spikes += leg.weight.abs() * straddled;
+            }
+        }
+    }
+    let cash = legs.iter().filter(|leg| leg.kind == Kind::Cash).map(|leg| leg.weight).sum::<f64>();
+    unseen += heavy_tail(value, importance.map(|direction| direction.law.discount * cash));
+    Risk {
+        scale: job.inputs.rows[row].iter().map(size).fold(0.0, f64::max),
+        magnitude: importance.map_or(underlying.mean, |i| i.guess.mean).abs() + spread,
+        spikes: SPIKE_SHARE * UNSEEN * spikes / value.count,
+        unseen: UNSEEN * unseen / value.count,
+    }
+}
+
+impl Risk {
+    /// The rounding error of a price over `steps` steps. An option loses digits to its strike in
+    /// proportion to how often it is exercised.
+    pub fn rounding(&self, legs: &[Leg], price: f64, steps: usize) -> f64 {
+        let exercised = if price == 0.0 {
+            0.0
+        } else {
+            (EXERCISE_RATE * price.abs() / self.scale).min(STRIKE_ULPS)
+        };
+        let struck = legs.iter().filter(|leg| !leg.kind.is_flat());
+        let size = struck.map(|leg| leg.weight.abs() * self.magnitude).sum::<f64>();
+        f64::EPSILON
+            * (ROUNDING_STEPS + steps as f64)
+            * (ROUNDING_ULPS * price.abs() + exercised * size)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_that_one_path_carries_gets_about_that_path_as_its_allowance() {
+        let mut values = [0.0; 1000];
+        values[0] = 50.0;
+        assert!((heavy_tail(&Moments::of(&values), None) / 50.0 - 0.95).abs() < 0.01);
+        values[..30].fill(50.0);
+        assert_eq!(heavy_tail(&Moments::of(&values), None), 0.0);
+        assert_eq!(heavy_tail(&Moments::of(&[2.0; 10]), None), 0.0);
+    }
+
+    #[test]
+    fn a_kink_counts_over_the_spread_of_its_gap_and_a_step_whole() {
+        let watched = [&[-2.0, 0.0, 2.0][..], &[0.0, 0.0, 1.0], &[3.0; 3]].map(Moments::of);
+        let kink = Switch { gap: 0, side: 1, size: 2, discontinuous: false };
+        assert_eq!(size_at([kink].iter(), &watched), 6.0);
+        assert_eq!(size_at([Switch { discontinuous: true, ..kink }].iter(), &watched), 3.0);
+        // A gap that never varies is on one side for certain.
+        assert_eq!(size_at([Switch { gap: 2, ..kink }].iter(), &watched), 0.0);
+    }
+}

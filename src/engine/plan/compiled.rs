@@ -1,0 +1,113 @@
+//! A problem with all that has been derived from it so far.
+//!
+//! Nothing here waits for a lock, since a fork may have left it held.
+
+use std::sync::{Arc, Mutex, OnceLock};
+
+use ndarray::{ArcArray2, ArrayView2};
+use rustc_hash::FxHashMap;
+
+use crate::error::Result;
+use crate::estimator::{self, Program, Recipe, conditional};
+use crate::expansion::{Equations, Expanded, Linearised};
+use crate::graph::Graph;
+use crate::memory::{self, Held};
+use crate::once::fill;
+use crate::problem::{Inputs, Problem};
+use crate::sampler::factor;
+use crate::sde::{Facts, Sde, Today, TodayTape};
+
+/// A problem forgets its programs when it has this many, or when all tapes take too much.
+const MAX_PROGRAMS: usize = 32;
+
+pub struct Compiled {
+    pub problem: Problem,
+    facts: Facts,
+    programs: Mutex<FxHashMap<Recipe, Result<Arc<Program>>>>,
+    equations: OnceLock<Result<Equations>>,
+    proxy: OnceLock<Result<Box<Compiled>>>,
+    /// The last correlation and its principal factor, which Greeks and books ask for many times.
+    factor: Mutex<([ArcArray2<f64>; 2], Held)>,
+    today: OnceLock<Result<TodayTape>>,
+    can_condition: OnceLock<Result<bool>>,
+    _held: Held,
+}
+
+impl Compiled {
+    pub fn new(problem: Problem) -> Result<Self> {
+        problem.check()?;
+        let facts = Graph::within_budget(|graph| Ok(Facts::new(graph, &problem)))?;
+        let (programs, equations, proxy, factor, today, can_condition) = Default::default();
+        let _held = Held::new(size_of_val(&problem.nodes[..]));
+        Ok(Self { problem, facts, programs, equations, proxy, factor, today, can_condition, _held })
+    }
+
+    pub fn facts(&self) -> &Facts {
+        &self.facts
+    }
+
+    /// Checks `inputs`, and adds the knots of the coefficients.
+    pub fn prepare<'a>(&self, inputs: &Inputs<'a>) -> Result<Inputs<'a>> {
+        self.problem.check_inputs(inputs)?;
+        Ok(Inputs { knots: self.facts().knots(inputs), ..inputs.clone() })
+    }
+
+    /// What is decided today, if schedules that start by `until` count as starting today.
+    pub fn today(&self, inputs: &Inputs, until: f64) -> Result<Today> {
+        self.problem.check_inputs(inputs)?;
+        let tape = fill(&self.today, || {
+            Graph::within_budget(|graph| Ok(TodayTape::new(graph, &self.problem)))
+        });
+        Ok(tape.as_ref().map_err(Clone::clone)?.evaluate(inputs, until))
+    }
+
+    /// Whether the conditional estimator applies.
+    pub fn can_condition(&self) -> Result<bool> {
+        let applies = |graph: &Graph| Ok(conditional::applies(&Sde::load(graph, &self.problem)));
+        fill(&self.can_condition, || Graph::within_budget(applies)).clone()
+    }
+
+    /// The same SDE with the sum of its states as the underlying, which can always be expanded.
+    pub fn proxy(&self) -> Result<&Self> {
+        let proxy =
+            fill(&self.proxy, || Self::new(self.problem.with_sum_of_states()).map(Box::new));
+        proxy.as_deref().map_err(Clone::clone)
+    }
+
+    pub fn expand<'a>(&'a self, inputs: &'a Inputs<'a>) -> Result<Expanded<'a>> {
+        let equations = fill(&self.equations, || {
+            Graph::within_budget(|graph| Equations::new(graph, &self.problem))
+        });
+        Linearised::new(equations.as_ref().map_err(Clone::clone)?, &self.problem, inputs)?.expand()
+    }
+
+    pub fn principal(&self, correlation: ArrayView2<f64>) -> ArcArray2<f64> {
+        let last = self.factor.try_lock().ok().map(|last| last.0.clone());
+        if let Some([matrix, factor]) = last
+            && matrix == correlation
+        {
+            return factor;
+        }
+        let factor = factor::principal(correlation).into_shared();
+        if let Ok(mut last) = self.factor.try_lock() {
+            let held = Held::new(2 * size_of::<f64>() * factor.len());
+            *last = ([correlation.to_shared(), factor.clone()], held);
+        }
+        factor
+    }
+
+    pub fn program(&self, recipe: &Recipe) -> Result<Arc<Program>> {
+        if let Some(known) = self.programs.try_lock().ok().and_then(|all| all.get(recipe).cloned())
+        {
+            return known;
+        }
+        let program = estimator::compile(&self.problem, recipe).map(Arc::new);
+        if let Ok(mut all) = self.programs.try_lock() {
+            if all.len() >= MAX_PROGRAMS || memory::held() > memory::MAX_HELD {
+                all.clear();
+            }
+            all.insert(recipe.clone(), program.clone());
+        }
+        program
+    }
+}

@@ -1,0 +1,153 @@
+//! One method on one group of contracts: what all its grids share.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use ndarray::ArcArray2;
+
+use super::compiled::Compiled;
+use super::importance::ImportanceDirection;
+use super::method::{Method, Sampler};
+use super::request::{Direction, Request};
+use super::{base_grid, parity, pathwise};
+use crate::error::{Result, refuse};
+use crate::estimator::{Control, Estimator, Program, Recipe};
+use crate::expansion::Expanded;
+use crate::problem::{Inputs, Kind, Leg};
+use crate::sampler::factor;
+
+/// Newton's control keeps a state for each leg, so their number is limited.
+const MAX_HEDGES: usize = 2000;
+
+pub struct Job<'a> {
+    pub compiled: &'a Compiled,
+    pub inputs: &'a Inputs<'a>,
+    pub method: Method,
+    /// The rows as they are simulated, and which of the recipe's kinds each leg is.
+    pub rows: Cow<'a, [Vec<Leg>]>,
+    pub leg_tapes: Vec<usize>,
+    pub recipe: Recipe,
+    /// Simulations have this program, or one that differs only in its number of terms.
+    pub program: Arc<Program>,
+    /// A factor of the correlation of the drivers that are simulated.
+    pub factor: Option<ArcArray2<f64>>,
+    pub expanded: Option<Expanded<'a>>,
+    pub importance: Option<ImportanceDirection>,
+    /// The directions of pathwise derivatives, over the recipe's parameters.
+    pub directions: Vec<Direction>,
+}
+
+impl<'a> Job<'a> {
+    /// For prepared inputs.
+    pub fn new(
+        compiled: &'a Compiled,
+        inputs: &'a Inputs<'a>,
+        mut method: Method,
+        request: &Request,
+    ) -> Result<Self> {
+        method.check()?;
+        let live = inputs.maturity > 0.0;
+        method.control = method.control.filter(|_| live);
+        let expanded = match method.control {
+            Some(_) => Some(compiled.expand(inputs)?.usable()?),
+            None => {
+                (live && method.steps.is_none()).then(|| compiled.expand(inputs).ok()).flatten()
+            }
+        };
+        let mut rows = Cow::from(&inputs.rows[..]);
+        let random = expanded.as_ref().filter(|e| method.automatic && e.law.deviation > 0.0);
+        let mut importance = random.map(|expanded| {
+            let (facts, never_negative) = (compiled.facts(), compiled.problem.never_negative);
+            let mut direction =
+                ImportanceDirection::new(expanded.law, never_negative, facts.mean_is_known(inputs));
+            rows = parity::rewrite(&direction, &rows).into();
+            direction.centre_on(&rows, facts.sure_discount);
+            direction
+        });
+        let estimator = match &importance {
+            None => Estimator::Plain,
+            Some(_) if compiled.can_condition()? => Estimator::Conditional,
+            Some(direction) if direction.fits_a_curve(&compiled.problem) => {
+                Estimator::Preintegrated
+            }
+            Some(_) => Estimator::Weighted,
+        };
+        if let Some(direction) = &mut importance {
+            direction.widen(estimator == Estimator::Conditional);
+        }
+
+        let legs = rows.iter().flatten();
+        let (kinds, leg_tapes): (Vec<_>, _) = match method.control {
+            Some(Control::Newton) => legs.map(|leg| leg.kind).zip(0..).unzip(),
+            _ => (Kind::ALL.into(), legs.map(|leg| leg.kind as usize).collect()),
+        };
+        if kinds.len() > MAX_HEDGES {
+            return refuse(format!(
+                "control=\"newton\" takes at most {MAX_HEDGES} strikes on one underlying, got {}; \
+                 price them in several calls, or use control=\"hybrid\"",
+                kinds.len()
+            ));
+        }
+        let Method { scheme, antithetic, control, .. } = method;
+        let scheme = scheme.for_steps(method.steps.unwrap_or(1));
+        let (params, directions) = pathwise::directions(compiled, inputs, &method, request)?;
+        let recipe = Recipe { params, scheme, antithetic, control, estimator, kinds };
+        let program = compiled.program(&recipe)?;
+        let correlation = inputs.correlation().filter(|_| program.simulated_drivers.is_none());
+        let factor =
+            correlation.map(|correlation| match (&program.noise.factor_order, method.sampler) {
+                (Some(order), _) => factor::triangular(correlation, order).into(),
+                (None, Sampler::Sobol { .. }) => compiled.principal(correlation),
+                (None, _) => {
+                    factor::triangular(correlation, &Vec::from_iter(0..correlation.nrows())).into()
+                }
+            });
+        Ok(Self {
+            compiled,
+            inputs,
+            method,
+            rows,
+            leg_tapes,
+            recipe,
+            program,
+            factor,
+            expanded,
+            importance,
+            directions,
+        })
+    }
+
+    /// Whether the expansion found noise that reaches the underlying.
+    pub fn is_random(&self) -> bool {
+        self.expanded.as_ref().is_some_and(Expanded::is_random)
+    }
+
+    /// The steps of the lowest grid.
+    pub fn base_steps(&self) -> usize {
+        let given = self.method.steps.or(self.program.weak_order.is_none().then_some(1));
+        given.unwrap_or_else(|| {
+            base_grid::steps(self.compiled, self.inputs, self.expanded.as_ref(), &self.method)
+        })
+    }
+
+    /// What runs, in words.
+    pub fn describe(&self) -> String {
+        let (method, order) = (&self.method, self.program.weak_order);
+        let lower = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
+        let estimator = match self.recipe.estimator {
+            Estimator::Plain => None,
+            Estimator::Conditional => Some("conditional"),
+            Estimator::Preintegrated => Some("preintegration"),
+            Estimator::Weighted => Some("importance sampling"),
+        };
+        let parts = [
+            Some(order.map_or("exact steps", |_| method.scheme.name()).into()),
+            (self.program.noise.count() > 0).then(|| method.sampler.name().into()),
+            method.antithetic.map(|kind| lower(&kind)),
+            method.control.map(|kind| lower(&kind)),
+            estimator.map(String::from),
+            (method.romberg && order.is_some()).then(|| "Romberg".into()),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    }
+}

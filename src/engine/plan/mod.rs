@@ -1,0 +1,17 @@
+//! What will be simulated. A plan never runs itself.
+
+mod base_grid;
+mod compiled;
+mod importance;
+mod job;
+mod method;
+mod parity;
+mod pathwise;
+mod request;
+mod simulation;
+
+pub use compiled::Compiled;
+pub use job::Job;
+pub use method::{Estimate, MAX_REPLICATES, Method, Outcome, Sampler, Tolerance};
+pub use request::{Direction, Output, Request, Stencil};
+pub use simulation::Simulation;

@@ -1,0 +1,10 @@
+//! Runs a simulation over a range of points, in tasks that merge in a fixed order.
+
+mod replicates;
+mod reverse;
+pub mod tasks;
+pub mod tree;
+mod worker;
+
+pub use replicates::Split;
+pub use worker::{Worker, check_finite};

@@ -1,0 +1,211 @@
+//! One thread's registers, and the walk of a block of paths along the grid.
+
+use std::ops::Range;
+
+use super::reverse::{Stage, Sweep};
+use crate::engine::plan::Simulation;
+use crate::error::{Error, Result};
+use crate::runtime::Runner;
+use crate::sampler::{Batch, Source, factor};
+use crate::simd::{self, Block};
+use crate::stats::moments::{self, FOLDS, Moments, Tally};
+use crate::tape::{Bound, Clock, Frame, Tape};
+
+pub struct Worker<'a> {
+    simulation: &'a Simulation<'a>,
+    pub frame: Frame,
+    source: Box<dyn Source + 'a>,
+    /// The drivers' noise before it is correlated.
+    independent: Vec<Block>,
+    start: Bound<'a>,
+    step: Bound<'a>,
+    events: Vec<Bound<'a>>,
+    finish: Bound<'a>,
+    legs: Vec<Option<Bound<'a>>>,
+    inputs: Vec<f64>,
+    sweep: Option<Sweep<'a>>,
+}
+
+impl<'a> Worker<'a> {
+    pub fn new(simulation: &'a Simulation<'a>, samples: u64) -> Self {
+        let program = &*simulation.program;
+        let bind = |tape: &'a Tape| tape.bind(|var| simulation.value(var));
+        let mixes = simulation.job.factor.is_some() && program.noise.factor_order.is_none();
+        Self {
+            simulation,
+            frame: Frame::new(program.layout),
+            source: simulation.source(samples),
+            independent: vec![Block::ZERO; if mixes { program.noise.drivers } else { 0 }],
+            start: bind(&program.start),
+            step: bind(&program.step),
+            events: program.events.iter().map(bind).collect(),
+            finish: bind(&program.finish),
+            legs: vec![None; program.legs.len()],
+            inputs: Vec::new(),
+            sweep: program.adjoint.as_ref().map(|adjoint| Sweep::new(simulation, adjoint)),
+        }
+    }
+
+    fn note(&mut self, stage: Stage) {
+        if let Some(sweep) = &mut self.sweep {
+            sweep.note(stage, &self.frame);
+        }
+    }
+
+    fn observe(&mut self, index: usize, lanes: usize) {
+        let clock = Clock { time: self.simulation.grid.times[index], ..Clock::default() };
+        for schedule in self.simulation.grid.events_at(index) {
+            self.note(Stage::Event { schedule, index });
+            self.events[schedule].run(&mut self.frame, clock, lanes);
+        }
+    }
+
+    /// Puts the paths at their initial values.
+    pub fn begin(&mut self, lanes: usize) {
+        self.note(Stage::Start);
+        self.start.run(&mut self.frame, Clock::default(), lanes);
+        self.observe(0, lanes);
+    }
+
+    /// Takes step `index`, on the independent noise that `draw` writes.
+    pub fn advance(
+        &mut self,
+        index: usize,
+        lanes: usize,
+        draw: impl FnOnce(&mut dyn Source, &mut [Block], &mut [Block]),
+    ) {
+        let simulation = self.simulation;
+        let noise = &simulation.program.noise;
+        let (drivers, extra) = self.frame.noise_mut()[..noise.count()].split_at_mut(noise.drivers);
+        match &simulation.job.factor {
+            Some(matrix) if !self.independent.is_empty() => {
+                draw(&mut *self.source, &mut self.independent, extra);
+                factor::correlate(matrix, &self.independent, drivers, lanes);
+            }
+            _ => draw(&mut *self.source, drivers, extra),
+        }
+        self.note(Stage::Step(index));
+        self.step.run(&mut self.frame, simulation.clock(index, &mut self.inputs), lanes);
+        self.observe(index + 1, lanes);
+    }
+
+    /// Walks a batch to maturity, showing `visit` the frame at each time of the grid.
+    pub fn walk(
+        &mut self,
+        batch: Batch,
+        runner: &Runner,
+        mut visit: impl FnMut(usize, &Frame) -> Result<()>,
+    ) -> Result<()> {
+        self.source.start(batch, self.frame.noise_mut());
+        self.begin(batch.lanes());
+        visit(0, &self.frame)?;
+        let patience = (2000 / (self.simulation.program.step.size() + 1)).max(1);
+        for index in 0..self.simulation.grid.steps() {
+            self.advance(index, batch.lanes(), |source, drivers, extra| {
+                source.next(drivers, extra)
+            });
+            visit(index + 1, &self.frame)?;
+            if (index + 1) % patience == 0 {
+                runner.check()?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Computes the results at maturity, and gives `take` the values of each column.
+    pub fn settle(&mut self, lanes: usize, mut take: impl FnMut(usize, &Block, &Frame)) {
+        let (simulation, program) = (self.simulation, &*self.simulation.program);
+        let (time, rows) = (simulation.job.inputs.maturity, &simulation.job.rows);
+        self.note(Stage::Finish);
+        self.finish.run(&mut self.frame, Clock { time, ..Clock::default() }, lanes);
+        let mut numbers = simulation.job.leg_tapes.iter().enumerate();
+        for (column, legs) in rows.iter().enumerate() {
+            self.frame.states_mut()[program.value].fill(0.0);
+            for (leg, (number, &kind)) in legs.iter().zip(&mut numbers) {
+                let bind = || program.legs[kind].bind(|var| simulation.value(var));
+                let clock = Clock { time, step: 0.0, inputs: &simulation.leg_inputs(leg, number) };
+                self.legs[kind].get_or_insert_with(bind).run(&mut self.frame, clock, lanes);
+            }
+            take(column, &self.frame.states()[program.value], &self.frame);
+        }
+        for (column, &state) in (rows.len()..).zip(&program.watched) {
+            take(column, &self.frame.states()[state], &self.frame);
+        }
+        if let Some(sweep) = &mut self.sweep {
+            sweep.run(&self.frame, lanes, |column, values| take(column, values, &self.frame));
+        }
+    }
+
+    /// Simulates a batch and tallies it.
+    pub fn sample(&mut self, batch: Batch, runner: &Runner) -> Result<Tally> {
+        self.walk(batch, runner, |_, _| Ok(()))?;
+        let mut tally = self.simulation.tally(batch.replicates);
+        let (program, rows) = (&*self.simulation.program, self.simulation.job.rows.len());
+        tally.counts.fill(batch.points as f64);
+        let mut folds: [Range<usize>; FOLDS] = Default::default();
+        for (replicate, lanes) in batch.segments().filter(|_| !program.controls.is_empty()) {
+            let fold = &mut folds[moments::fold_of(replicate)];
+            *fold = if fold.end == 0 { lanes } else { fold.start..lanes.end };
+        }
+        self.settle(batch.lanes(), |column, values, frame| {
+            let control = program.controls.iter().position(|&k| rows + k == column);
+            let partners =
+                if column < rows { program.controls.len() } else { control.map_or(0, |k| k + 1) };
+            let dense = batch.points == batch.stride();
+            crate::vectorize!(simd::InstructionSet::best(), simd => {
+                // Only the default method has controls, and its blocks have no idle lanes.
+                for (k, &partner) in program.controls[..partners].iter().enumerate() {
+                    let partner = &frame.states()[program.watched[partner]];
+                    for (fold, lanes) in folds.iter().enumerate().filter(|fold| fold.1.end > 0) {
+                        tally.products[[column, k, fold]] =
+                            simd::dot(simd, &values[lanes.clone()], &partner[lanes.clone()]);
+                    }
+                }
+                for (i, (_, lanes)) in batch.segments().enumerate() {
+                    tally.means[[i, column]] = moments::mean(&values[lanes]);
+                }
+            });
+            // Of a control, only the means and the products are ever read.
+            if dense && control.is_none() {
+                tally.pooled[column] = Moments::of(&values[..batch.lanes()]);
+            }
+            for (_, lanes) in batch.segments().filter(|_| !dense) {
+                tally.pooled[column].merge(&Moments::of(&values[lanes]));
+            }
+        });
+        let (simulation, last) = (self.simulation, self.simulation.grid.steps());
+        // A state that stops being finite stays so. The path is replayed to learn when.
+        if let Err(at_maturity) = check_finite(simulation, &self.frame, batch, last) {
+            self.frame = Frame::new(simulation.program.layout);
+            self.walk(batch, runner, |index, frame| check_finite(simulation, frame, batch, index))?;
+            return Err(at_maturity);
+        }
+        if tally.pooled.iter().any(|column| !(column.mean + column.squares).is_finite()) {
+            return Err(Error::NotFinite {
+                name: "the payoff".into(),
+                time: simulation.grid.times[last],
+            });
+        }
+        Ok(tally)
+    }
+}
+
+/// Fails if a state is NaN or infinite on one of the batch's paths, at `times[index]`.
+pub fn check_finite(
+    simulation: &Simulation,
+    frame: &Frame,
+    batch: Batch,
+    index: usize,
+) -> Result<()> {
+    for (name, values) in simulation.program.names.iter().zip(frame.states()) {
+        if !simd::all_finite(&values[..batch.lanes()])
+            && !batch.segments().all(|(_, lanes)| simd::all_finite(&values[lanes]))
+        {
+            return Err(Error::NotFinite {
+                name: name.clone(),
+                time: simulation.grid.times[index],
+            });
+        }
+    }
+    Ok(())
+}

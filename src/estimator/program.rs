@@ -1,0 +1,100 @@
+//! What an estimator is made from, and what it is compiled to.
+
+use super::adjoint::Adjoint;
+use super::switches::Switch;
+use crate::problem::Kind;
+use crate::scheme::{Noise, Scheme};
+use crate::tape::{Layout, Tape};
+
+/// Each has a file of its own, with its formula.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Estimator {
+    Plain,
+    Conditional,
+    Preintegrated,
+    Weighted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Antithetic {
+    /// The path and its opposite.
+    Cav,
+    /// Those, and the path with every other step flipped.
+    Eav3,
+    /// Those, and the opposite of the third.
+    Eav4,
+}
+
+impl Antithetic {
+    /// The paths in an orbit.
+    pub fn size(antithetic: Option<Self>) -> usize {
+        antithetic.map_or(1, |kind| kind as usize + 2)
+    }
+}
+
+/// Everything but the problem that decides a program.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Recipe {
+    pub scheme: Scheme,
+    pub antithetic: Option<Antithetic>,
+    pub control: Option<Control>,
+    pub estimator: Estimator,
+    /// The parameters in which pathwise derivatives are wanted.
+    pub params: Vec<usize>,
+    /// The kinds of leg to compile: every leg in turn for Newton's control, which hedges each
+    /// along the path, and otherwise one of each kind.
+    pub kinds: Vec<Kind>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Control {
+    Hybrid,
+    Newton,
+}
+
+/// The numbers that an estimator needs for one grid.
+#[derive(Clone, Debug, Default)]
+pub struct Tables {
+    /// These follow the problem's parameters.
+    pub constants: Vec<f64>,
+    /// For each step, its inputs after the first.
+    pub steps: ndarray::Array2<f64>,
+    /// For each leg, its input after the strike and the weight.
+    pub legs: Vec<f64>,
+}
+
+/// The tapes that make a block of samples, in the order in which they run.
+pub struct Program {
+    pub layout: Layout,
+    pub noise: Noise,
+    pub weak_order: Option<i32>,
+    /// The name of each state that must stay finite. These states come first.
+    pub names: Vec<String>,
+    /// The first state of each copy of the SDE.
+    pub offsets: Vec<usize>,
+    pub start: Tape,
+    /// Its first input is 1 on even steps and -1 on odd ones.
+    pub step: Tape,
+    /// One for each schedule.
+    pub events: Vec<Tape>,
+    pub finish: Tape,
+    /// For each of the recipe's kinds: adds a leg to the state `value`. Its first inputs are the
+    /// strike and the weight.
+    pub legs: Vec<Tape>,
+    pub value: usize,
+    /// States that `finish` sets and that are tallied beside the rows. The underlying is first.
+    pub watched: Vec<usize>,
+    pub switches: Vec<Switch>,
+    /// The watched column that says whether a path went where the scheme loses its order.
+    pub rough: Option<usize>,
+    /// For pathwise derivatives, the watched column that says whether a path came where a root
+    /// has no finite slope.
+    pub singular: Option<usize>,
+    /// The watched columns that have mean zero.
+    pub controls: Vec<usize>,
+    /// If some drivers are integrated out, the others.
+    pub simulated_drivers: Option<Vec<usize>>,
+    /// How many coordinates after the first the sampler must draw wide.
+    pub widened: usize,
+    pub adjoint: Option<Adjoint>,
+}

@@ -1,0 +1,187 @@
+//! Every number that was tuned, with its reason. Hard limits stand by their refusals instead.
+//!
+//! The names in brackets are the families of `make validate` to run after a change.
+
+/// The sampling part of the bound.
+pub mod sampling {
+    /// Independent scrambles of the default method. With fewer, Student's quantile grows faster
+    /// than the error of each falls.
+    pub const SCRAMBLES: usize = 16;
+    /// The errors of balanced points are skewed, so Student's quantile is widened by this
+    /// (`two_assets`).
+    pub const SKEW: f64 = 1.3;
+    /// The same where importance sampling has thinned the tails (`cev`, `heston_with_feller`).
+    pub const SKEW_IF_WEIGHTED: f64 = 1.1;
+    /// Few points are skewed more: this over their number is added, and at most 1.
+    pub const SKEW_POINTS: u64 = 8;
+    /// Balanced points at best halve the error with each doubling. A larger fall is luck, and
+    /// stopping on it would favour estimates of the error that are too small.
+    pub const BEST_GAIN: f64 = 2.0;
+    /// Pseudo-random paths are split into this many batches where a per-path variance is not
+    /// enough, which makes Student's quantile nearly the normal one.
+    pub const BATCHES: u64 = 64;
+    /// Controls have a scale of about 1, so this ridge drops only those that are mere rounding.
+    pub const RIDGE: f64 = 1e-9;
+    /// Controls are fitted on this many of the finest levels, whose paths are nearest the truth.
+    pub const FITTED_LEVELS: usize = 3;
+    /// From this many deviations out, the weights are too uneven for a control's mean to be seen
+    /// (`heston_far_out`).
+    pub const FARTHEST_CONTROLLED: f64 = 2.0;
+}
+
+/// The discretisation part of the bound.
+pub mod bias {
+    /// Standard errors added to each change between levels before it is read as bias.
+    pub const Z_UPPER: f64 = 1.0;
+    /// Standard errors taken off each change before it is trusted to call for more steps.
+    pub const Z_LOWER: f64 = -1.5;
+    /// Changes are taken to shrink at least by this ratio: a little slower than order ½, which
+    /// is the slowest that a boundary gives (`heston_without_feller`).
+    pub const SLOWEST_RATIO: f64 = 0.73;
+    /// The rest of a series of order ½ is 2.41 times its last term.
+    pub const REMAINDER_AT_ORDER_HALF: f64 = 2.5;
+    /// The margin on the rest of the series, whose ratio is measured on only two terms.
+    pub const MARGIN: f64 = 1.35;
+    /// The same for Romberg values, whose gaps are smaller and change sign more often (`cev`).
+    pub const ROMBERG_MARGIN: f64 = 2.25;
+    /// Romberg's gaps shrink at best by this times the scheme's own ratio: between one order more
+    /// and two.
+    pub const ROMBERG_RATIO: f64 = 0.35;
+    /// Where the bias follows no power, the last change but one counts by this share, in case the
+    /// last is small by chance (`heston_without_feller`).
+    pub const IRREGULAR_MEMORY: f64 = 0.3;
+    /// Changes that grow by this many standard errors, twice running, are taken to be growing.
+    pub const Z_GROWING: f64 = 2.0;
+    /// The bias is then this many times larger, which forces finer grids (`transformed`).
+    pub const GROWING_PENALTY: f64 = 20.0;
+    /// Extrapolation is not trusted at all once one path in this many is near a boundary (`cev`).
+    pub const ROUGH_PATHS: f64 = 10.0;
+}
+
+/// The allowance for events that a sample has too few of, and the floors of the bound.
+pub mod rare {
+    /// An event that none of `n` paths has hit may still have probability `ln(100) / n`.
+    pub const UNSEEN: f64 = 4.6;
+    /// A mean or a variance that rests on fewer paths than this is not trusted.
+    pub const FEW: f64 = 20.0;
+    /// Paths that straddle a discontinuity do so in either direction, so half of them count.
+    pub const SPIKE_SHARE: f64 = 0.5;
+    /// An unseen event's probability changes this many times over a Greek's natural move, since it
+    /// lies about three deviations out.
+    pub const GREEK_REACH: f64 = 3.0;
+    /// The default `atol` over `rtol`, as a share of a payoff's scale and of a Greek's.
+    pub const SMALL_PRICE: f64 = 1e-3;
+    pub const SMALL_GREEK: f64 = 0.1;
+    /// Paths that just meet a tolerance say nothing of a tail below this share of it
+    /// (`heston_far_out`).
+    pub const TAIL_SHARE: f64 = 0.5;
+    /// Setting up and settling a path rounds about as much as this many steps.
+    pub const ROUNDING_STEPS: f64 = 16.0;
+    /// Units in the last place that a price loses a step: eight deviations out, the normal law
+    /// magnifies them this much (`black_scholes`).
+    pub const ROUNDING_ULPS: f64 = 256.0;
+    /// An option loses digits to its strike as often as it is exercised, which is taken to be this
+    /// times its price over its scale, up to the next constant (`black_scholes`).
+    pub const EXERCISE_RATE: f64 = 300.0;
+    pub const STRIKE_ULPS: f64 = 4.0;
+}
+
+/// The choice of the next piece of work.
+pub mod controller {
+    /// The points per replicate that a level starts with: one vector chunk.
+    pub const FIRST_POINTS: u64 = 16;
+    /// Four levels give three changes, and so two Romberg gaps and their ratio.
+    pub const LEVELS: usize = 4;
+    /// Dates are dense if they cut each step that the equations ask for into this many. Two
+    /// levels then show the size of the bias, and that is enough (`dense_dates`).
+    pub const DENSE: f64 = 32.0;
+    /// A proven bias above this share of the tolerance calls for a finer grid.
+    pub const BIAS_OF_TOLERANCE: f64 = 0.3;
+    /// It must also pass this share of the error, so that steps stop where noise is the larger.
+    pub const BIAS_OF_ERROR: f64 = 0.2;
+    /// Work stops when the error is within this factor of the model's own, which none can lessen.
+    pub const NEAR_MODEL_ERROR: f64 = 1.1;
+    /// A level whose paths have this many times the next one's variance has unstable steps.
+    pub const UNSTABLE_VARIANCE: f64 = 30.0;
+    /// A path that blows up on this many steps is the model's fault and not the grid's.
+    pub const STABLE_STEPS: usize = 4096;
+}
+
+/// The error of a finite difference.
+pub mod truncation {
+    /// A gap from the lower order counts as proven at this many standard errors.
+    pub const Z_PROVEN: f64 = 3.0;
+    /// A proven gap above this share of the tolerance calls for a shorter stencil.
+    pub const OF_TOLERANCE: f64 = 0.3;
+    /// A gap that changes sign is predicted from the one before, which shrinks by at most this
+    /// times its own share of the result.
+    pub const GAP_GROWTH: f64 = 6.0;
+    /// For that share, a result counts as at least this part of its natural size.
+    pub const LEAST_RESULT: f64 = 0.1;
+}
+
+/// Importance sampling and pre-integration along the expansion's direction.
+pub mod importance {
+    /// The first coordinate is drawn this much wider than a normal, so that the weighted integrand
+    /// dies away at both ends and Sobol's points integrate it at their best rate.
+    pub const WIDTH: f64 = 1.2;
+    /// A conditional price needs both tails of the variance, so this joins the width.
+    pub const CONDITIONAL_WIDTH: f64 = 0.9;
+    /// The expansion places a strike well up to this many deviations out. The proposal reaches
+    /// back over the rest at as many of its own (`heston_far_out_unconditioned`).
+    pub const TRUSTED_DEVIATIONS: f64 = 2.5;
+    /// The strikes of a group span this many deviations of the proposal.
+    pub const STRIKES_SPAN: f64 = 3.0;
+    /// The curve's curvature: less loses its digits, and more overflows far out.
+    pub const LEAST_CURVATURE: f64 = 1e-3;
+    pub const MOST_CURVATURE: f64 = 3.0;
+    /// With more curvature the sample does not cover the underlying's tail, so it is no control
+    /// (`geometric_average`).
+    pub const CONTROLLED_CURVATURE: f64 = 0.7;
+    /// A power of the underlying is taken to be Gaussian only if its exponent is within this.
+    pub const MOST_POWER: f64 = 1.5;
+    /// With zero nearer than this, 4% of paths are absorbed, and no smooth curve follows them
+    /// (`cev`).
+    pub const ABSORBED_DEVIATIONS: f64 = 1.8;
+    /// The distance between the copies that fit the curve. They then span most of the normal.
+    pub const SPACING: f64 = 1.4;
+    /// A path's curvature is kept within this of the expansion's, so that its tail stays light.
+    pub const CURVATURE_RANGE: f64 = 0.5;
+    /// Among more coordinates than this, no single tail matters.
+    pub const MAX_WIDENED: usize = 7;
+    /// Each of `n` spreads is drawn wider by `SPREAD_WIDTH / n^SPREAD_DECAY`, which keeps the
+    /// variance of their joint weight about the same (`two_assets`).
+    pub const SPREAD_WIDTH: f64 = 0.4;
+    pub const SPREAD_DECAY: f64 = 0.8;
+    /// With more drivers than this, their ends explain too little to pay for their fit.
+    pub const CONTROLLED_DRIVERS: usize = 3;
+}
+
+/// The controls of a square-root variance, with `M` and `I` in their typical sizes. They span the
+/// shapes that a price takes in those (`heston_with_feller`, `heston_without_feller`).
+pub mod variance {
+    /// The `k` of each control `exp(−kM − k²I/2)`.
+    pub const TILTS: [f64; 3] = [0.4, 0.8, 1.2];
+    /// The `k` and the `r` of each control `exp(−kM − k²I/2 − rI)`.
+    pub const BONDS: [(f64, f64); 7] =
+        [(0.0, 0.4), (0.4, 0.4), (0.8, 0.4), (1.2, 0.4), (0.0, 1.0), (0.6, 1.0), (1.2, 1.0)];
+}
+
+/// The lowest grid.
+pub mod base_grid {
+    /// It must see this range of shares of the noise's variance. Coarser grids can agree with each
+    /// other only because none of them sees it (`transformed`).
+    pub const SEEN: std::ops::RangeInclusive<f64> = 0.6..=1.6;
+    /// Steps longer than this many reversion times all miss a variance's swings alike
+    /// (`heston_far_out`).
+    pub const REVERSIONS_PER_STEP: f64 = 3.0;
+    /// Past this many, a variance reverts so fast that its swings no longer matter.
+    pub const MOST_FOR_REVERSION: f64 = 256.0;
+    /// Equations that the expansion's solver gives up on are rough or blow up, and get this many.
+    pub const UNSOLVED_STEPS: usize = 32;
+    /// The most that it is given, which leaves room for eight halvings.
+    pub const MOST_STEPS: usize = 1 << 12;
+}
+
+/// Above this share of paths near a boundary, a derivative along the path misses too much.
+pub const MOST_BOUNDARY_SHARE: f64 = 1e-3;
