@@ -37,7 +37,7 @@ _Output = Annotated[
 ]
 app = typer.Typer(
     help="Prices a book of trades. Exits with 0, with 1 if a row failed or did not converge, "
-    "or with 2 for unusable input.",
+    "or with 2 for unusable input or unwritten output.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -70,11 +70,15 @@ def _say(kind: str, message: object) -> None:
     print(f"{kind}: {_output.printable(str(message))}", file=sys.stderr)
 
 
-def _check_output(output: Path | None) -> None:
-    if output and (output.suffix.lower() not in _output.ENDINGS or not output.parent.is_dir()):
-        raise ValueError(
-            f"-o {output} must end in {', '.join(_output.ENDINGS)}, in a folder that exists"
-        )
+def _columns(pairs: list[str]) -> dict[str, str | None]:
+    columns = dict[str, str | None]()
+    for pair in pairs:
+        old, sign, new = (part.strip() for part in pair.rpartition("="))
+        if not (old and sign):
+            raise ValueError(f"--column {pair} must be OLD=NEW, or OLD= to pass it through unread")
+        if columns.setdefault(old, new or None) != (new or None):
+            raise ValueError(f"--column gives {old} two meanings; keep one")
+    return columns
 
 
 def _deliver(
@@ -82,8 +86,17 @@ def _deliver(
 ) -> None:
     if output:
         _output.write(frame, output)
-    else:
+        return
+    try:
         (show if sys.stdout.isatty() else _output.pipe)(frame)
+        sys.stdout.flush()
+    except OSError as error:
+        # Python would try what is left again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # A reader such as `head` that has seen enough needs no message.
+        if not isinstance(error, BrokenPipeError):
+            _say("error", f"the output is incomplete: {error.strerror}")
+        raise typer.Exit(2) from None
 
 
 @app.command("price", help="Prices each row of BOOK.")
@@ -115,6 +128,13 @@ def _run(
     threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
     output: _Output = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="OLD=NEW",
+            help="Reads the column OLD as NEW; OLD= passes it through unread. May be repeated.",
+        ),
+    ] = None,
     decimal: Annotated[
         Literal[".", ","] | None, typer.Option(help="If the file leaves it open.")
     ] = None,
@@ -124,7 +144,8 @@ def _run(
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
     sheet: Annotated[str | None, typer.Option(help="If several hold trades.")] = None,
 ) -> None:
-    _check_output(output)
+    if output:
+        _output.check_path(output)
     if output and output.exists() and output.samefile(book):
         raise ValueError(f"-o {output} would overwrite the book; choose another name")
     if which and context.info_name == "price":
@@ -133,11 +154,17 @@ def _run(
         book,
         market=market,
         as_of=as_of,
+        columns=_columns(column or []),
         decimal=decimal,
         date_order=date_order,
         encoding=encoding,
         sheet=sheet,
     )
+    names = [name.strip() for name in which.split(",")] if which else _greeks.USUAL
+    each = 1 if context.info_name == "price" else len(set(names))
+    _output.check_fit(trades._others, trades._least_rows(each), output)
+    if trades._assumed:
+        _say("note", trades._assumed)
     with _cluster(scheduler) as executor:
         options: dict[str, Any] = {
             "rtol": rtol,
@@ -150,7 +177,6 @@ def _run(
         if context.info_name == "price":
             frame = trades.price(_method(method), **options)
         else:
-            names = [name.strip() for name in which.split(",")] if which else _greeks.USUAL
             frame = trades.greeks(names, _method(method), **options)
     _deliver(frame, output, _output.show_book)
     raise typer.Exit(int(frame["problem"].is_not_null().any() or not frame["converged"].all()))
@@ -174,7 +200,8 @@ def _reproduce(
     ] = None,
     output: _Output = None,
 ) -> None:
-    _check_output(output)
+    if output:
+        _output.check_path(output)
     _deliver(papers.reproduce(paper), output, _show_tables)
 
 
@@ -182,9 +209,7 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: _say("warning", message)
     try:
         app(prog_name="fewpaths")
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except Exception as error:
+    except (Exception, pl.exceptions.PanicException) as error:
         _say(
             "error",
             f"{error.strerror}: {error.filename}"

@@ -1,7 +1,10 @@
 """Writes a frame to a terminal, a pipe or a file. Text from a book is only ever text there."""
 
+import contextlib
+import io
 import os
 import re
+import shutil
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -10,9 +13,14 @@ from typing import Any
 
 import polars as pl
 
+from ._books import excel_output
+
 ENDINGS = (".csv", ".parquet", ".xlsx")
 _FORMULA = r"^\s*[-=+@]|^[\t\r]"
-_NUMBER = r"^[-+]?[0-9.]+$"
+# A signed number as people write it, or a dash for none: nothing that a spreadsheet would run.
+_NUMBER = r"^(-+|[-+]?[$€£¥]?[0-9.][0-9.,'’ \u00a0\u202f]*([eE][-+]?[0-9]+)? ?(%|bps?|[$€£¥])?)$"
+# Where a spreadsheet that splits on semicolons or tabs would start a cell with a formula.
+_INNER_FORMULA = r"""([;\t\r\n][ "]*)([=@]|[-+][^;\t\r\n]*[(|!])"""
 
 
 def printable(text: str) -> str:
@@ -20,17 +28,16 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "\ufffd", text)
 
 
-def _flat(frame: pl.DataFrame) -> pl.DataFrame:
-    """Nested and categorical columns as text."""
-    odd = [
-        name
-        for name, kind in frame.schema.items()
-        if kind.is_nested() or isinstance(kind, pl.Categorical | pl.Enum)
-    ]
-    return frame.with_columns(
-        pl.Series(name, [None if x is None else str(x) for x in frame[name].to_list()], pl.String)
-        for name in odd
-    )
+def _flat(column: pl.Series) -> pl.Series:
+    """As text, if neither CSV nor Excel has its type."""
+    if column.dtype == pl.Binary:
+        return column.bin.encode("hex")
+    if isinstance(column.dtype, pl.Categorical | pl.Enum | pl.Null):
+        return column.cast(pl.String)
+    if column.dtype.is_nested() or column.dtype == pl.Object:
+        cells = [None if cell is None else str(cell) for cell in column.to_list()]
+        return pl.Series(column.name, cells, pl.String)
+    return column
 
 
 def as_csv(frame: pl.DataFrame) -> str:
@@ -38,34 +45,75 @@ def as_csv(frame: pl.DataFrame) -> str:
 
     def safe(text: pl.Series) -> pl.Series:
         risky = text.str.contains(_FORMULA) & ~text.str.contains(_NUMBER)
+        text = text.str.replace_all(_INNER_FORMULA, "${1}'${2}")
         return ("'" + text).zip_with(risky.fill_null(False), text)
 
-    names = safe(pl.Series(frame.columns))
-    columns = [safe(c) if c.dtype == pl.String else c for c in _flat(frame).iter_columns()]
-    return pl.DataFrame([c.alias(name) for c, name in zip(columns, names, strict=True)]).write_csv()
+    def spelt(column: pl.Series) -> pl.Series:
+        if column.dtype == pl.Duration:
+            return column.dt.to_string("iso")
+        return safe(column) if column.dtype == pl.String else column
+
+    names, columns = safe(pl.Series(frame.columns)), [spelt(_flat(column)) for column in frame]
+    texts = [names, *(column for column in columns if column.dtype == pl.String)]
+    parted = any(text.str.contains(r"[;\t][ \x22]*'[-=+@]").any() for text in texts)
+    named = pl.DataFrame([c.alias(name) for c, name in zip(columns, names, strict=True)])
+    return named.write_csv(quote_style="non_numeric" if parted else "necessary")
+
+
+def check_path(path: Path) -> None:
+    if path.suffix.lower() not in ENDINGS or not (target := path.resolve()).parent.is_dir():
+        raise ValueError(f"-o {path} must end in {', '.join(ENDINGS)}, in a folder that exists")
+    if target.is_dir():
+        raise ValueError(f"-o {path} is a folder; name a file")
+    special = target.exists() and not target.is_file()
+    if not all(os.access(p, os.W_OK) for p in [target, target.parent][: 2 - special] if p.exists()):
+        raise ValueError(f"-o {path} may not be written; change its permissions, or the name")
+
+
+def check_fit(frame: pl.DataFrame, rows: int, path: Path | None) -> None:
+    """Refuses a result of these columns and so many `rows` that `path` could not hold."""
+    if path is None or path.suffix.lower() == ".csv":
+        return
+    if path.suffix.lower() == ".parquet":
+        if odd := [column.name for column in frame if column.dtype == pl.Object]:
+            raise ValueError(f"Parquet cannot hold the objects of column {odd[0]}; write .csv")
+        return
+    excel_output.check(pl.DataFrame([*map(_flat, frame)]), rows)
+
+
+def _as_bytes(frame: pl.DataFrame, ending: str) -> bytes:
+    if ending == ".parquet":
+        frame.write_parquet(data := io.BytesIO())
+        return data.getvalue()
+    return (
+        as_csv(frame).encode()
+        if ending == ".csv"
+        else excel_output.as_bytes(pl.DataFrame([*map(_flat, frame)]))
+    )
 
 
 def write(frame: pl.DataFrame, path: Path) -> None:
-    """The file appears whole or not at all."""
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".fewpaths-") as folder:
-        draft, ending = Path(folder) / path.name, path.suffix.lower()
-        if ending == ".csv":
-            draft.write_bytes(as_csv(frame).encode())
-        elif ending == ".parquet":
-            frame.write_parquet(draft)
-        else:
-            import xlsxwriter  # type: ignore[import-untyped]
-
-            with xlsxwriter.Workbook(
-                draft, {"default_date_format": "yyyy-mm-dd", "remove_timezone": True}
-            ) as book:
-                sheet = book.add_worksheet()
-                for row, cells in enumerate([frame.columns, *_flat(frame).rows()]):
-                    for column, cell in enumerate(cells):
-                        (sheet.write_string if isinstance(cell, str) else sheet.write)(
-                            row, column, cell
-                        )
-        os.replace(draft, path)
+    """The file appears whole or not at all. It keeps its mode, and a link keeps its target."""
+    check_fit(frame, len(frame), path)
+    data, target = _as_bytes(frame, path.suffix.lower()), path.resolve()
+    try:
+        if target.exists() and not target.is_file():
+            # A device or a named pipe must not be replaced.
+            target.write_bytes(data)
+            return
+        with tempfile.TemporaryDirectory(dir=target.parent, prefix=".fewpaths-") as folder:
+            with (draft := Path(folder, "draft")).open("wb") as file:
+                file.write(data)
+                file.flush()
+                # Some file systems tell of a full disk only now.
+                os.fsync(file.fileno())
+            if target.exists():
+                with contextlib.suppress(PermissionError, AttributeError):
+                    os.chown(draft, -1, target.stat().st_gid)
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
 
 
 def _cell(name: str, value: object) -> str:
@@ -103,12 +151,15 @@ def table(frame: pl.DataFrame, spare: Sequence[str] = (), title: str = "") -> No
 
 
 def pipe(frame: pl.DataFrame) -> None:
-    sys.stdout.buffer.write(as_csv(frame).encode())
+    data = memoryview(as_csv(frame).encode())
+    # An unbuffered stream may take only a part, and tells of a full disk at the next write.
+    while data:
+        data = data[sys.stdout.buffer.write(data) or 0 :]
     sys.stdout.flush()
 
 
 def show_book(frame: pl.DataFrame) -> None:
-    """The chief columns of a book's result as a table, and its problems below."""
+    """The chief columns of a book's result as a table, and its notes and problems below."""
     if not frame.is_empty():
         own = frame.columns[1 : frame.columns.index("contract")]
         # What the reader can best do without comes first. The first own column names the trade.
@@ -116,5 +167,10 @@ def show_book(frame: pl.DataFrame) -> None:
         spare += [*own[:0:-1], "maturity", "strike", "contract"]
         details = "std_error", "bias", "method", "paths", "steps", "seconds", "problem"
         table(frame.drop(details), spare)
+    if "greek" in frame.columns:
+        lacking = frame.filter(pl.col("value").is_null() & pl.col("method").is_not_null())
+        for (greek, why), rows in lacking.group_by("greek", "method", maintain_order=True):
+            listed = ", ".join(map(str, rows["row"].unique(maintain_order=True)[:10]))
+            print(printable(f"{greek} of row {listed}{', ...' * (len(rows) > 10)}: {why}"))
     for problem in frame["problem"].drop_nulls().unique(maintain_order=True):
         print(printable(problem))

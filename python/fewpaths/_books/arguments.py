@@ -2,8 +2,8 @@
 
 import dataclasses
 import datetime
-import difflib
-from collections.abc import Mapping
+import math
+from collections.abc import Container, Mapping
 from typing import Any
 
 from .. import _check, _contracts, _extremes, _models, _rates
@@ -11,8 +11,7 @@ from .._curves import Curve, VolCurve
 from .._hjm import HJM
 from .._payoff import Payoff
 from .._sde import SDE
-from . import cells
-from .tables import key
+from . import cells, dates, words
 
 MODELS: list[Any] = [_models.BlackScholes, _models.CEV, _models.Heston, _models.SABR, SDE, HJM]
 _CONTRACTS: list[Any] = [
@@ -29,46 +28,47 @@ FIELDS = {
     kind: {f.name: f for f in dataclasses.fields(kind) if f.init} for kind in MODELS + _CONTRACTS
 }
 ARGUMENTS = {name for fields in FIELDS.values() for name in fields}
-# Columns that would change a price, with the argument that each probably means.
-_ALIASES = {
-    **dict.fromkeys(["volatility", "sigma", "implied_vol", "iv"], "vol"),
-    **dict.fromkeys(["expiry", "expiration", "expiry_date", "maturity_date"], "maturity"),
-    **dict.fromkeys(
-        ["type", "option_type", "call_put", "put_call", "cp", "is_call", "right"], "kind"
-    ),
-    **dict.fromkeys(["dividends", "dividend", "div", "div_yield", "yield", "q"], "dividend_yield"),
-    **dict.fromkeys(["r", "interest_rate", "risk_free_rate", "risk_free"], "rate"),
-    **dict.fromkeys(["qty", "notional", "side", "buy_sell", "long_short", "direction"], "quantity"),
-    **{"rho": "correlation", "corr": "correlation", "strike_price": "strike", "k": "strike"},
-}
-_TIMES = {"maturity", "fixings", "times"}
-_TEXTS = {"expression", "equations", "vols", "assets", "absorbing"}
-_WORDS = {"c": "call", "p": "put", "rec": "receiver", "pay": "payer"}
+# A column of one of these names is an argument on every row, so it does not pass through, and a
+# row that fills it must take it. The list is closed: a new argument's name may already head a
+# column of someone's book, so it counts only on the rows that take it.
+RESERVED = words.among(
+    "absorbing alpha assets barrier beta calculus cashflows correlation curve dividend_yield "
+    "elapsed equations expression fixed_rate fixings forward frequency initial kappa kind knock "
+    "lower maturity nu params past_average past_fixings rate rebate spot strike strikes tenor "
+    "theta times upper v0 vol vol_of_vol vols weights"
+)
+# Reserved, but as often a Greek or a label.
+TWO_FACED = ("theta", "tenor")
+# Prices of the underlying, and those of them that a contract sets.
+TERMS = {"strike", "strikes", "barrier", "lower", "upper"}
+LEVELS = {*TERMS, "spot", "forward", "past_fixings", "past_average", "past_extreme"}
+TIMES = {"maturity", "fixings", "times", "start"}
+SPANS = {"tenor", "elapsed"}
+TEXTS = {"expression", "equations", "vols", "assets", "absorbing"}
+_MONEY = {*LEVELS, "rebate", "cashflows"}
+_KEYWORDS = {"kind": words.KINDS, "knock": words.KNOCKS, "calculus": {"ito": "ito"}}
+# The most that neighbours in a list are likely to differ by, as a factor.
+_SPREADS = {"past_fixings": 3, "spot": 50, "strikes": 50}
+EPOCH = datetime.datetime(1899, 12, 30)
 
 
-def objection(column: str) -> str | None:
-    """Why a filled cell in a column that is no argument makes a row bad, if it does."""
-    if column in ("jumps", "jump"):
-        return "jumps are not modelled"
-    if column in ("american", "is_american", "bermudan", "early_exercise"):
-        return "only European exercise is priced; leave it blank"
-    if column.startswith(("model.", "contract.")):
-        return "there is no such argument"
-    if _ALIASES.get(column) == "quantity":
-        return "this column is not read; if it means quantity, write that as a signed number"
-    close = difflib.get_close_matches(column, [*ARGUMENTS, "quantity"], 1, 0.8)
-    meant = _ALIASES.get(column) or next(iter(close), None)
-    return (
-        meant
-        and f"this column is not read; if it means {meant}, call it that, and otherwise rename it"
-    )
+def default(kind: Any, name: str) -> Any:
+    """`dataclasses.MISSING` if there is none."""
+    field = FIELDS[kind][name]
+    return field.default_factory() if callable(field.default_factory) else field.default
+
+
+def is_contract(cell: object) -> bool:
+    return words.word(cell) in CLASSES["contract"]
 
 
 def find_class(role: str, name: object, also: str = "") -> Any:
-    if found := CLASSES[role].get(key(name).replace("_", "").replace("–", "")):
+    if found := CLASSES[role].get(words.word(name)):
         return found
     if name is None:
         raise ValueError("it is blank, so this row is no trade; fill it in, or remove the row")
+    if isinstance(name, str) and name.startswith(words.LOST):
+        raise ValueError(words.why_missing(name))
     known = ", ".join(kind.__name__ for kind in CLASSES[role].values())
     raise ValueError(f"{_check.show(name)} is not one of {known}{also}")
 
@@ -77,20 +77,25 @@ def find_class(role: str, name: object, also: str = "") -> Any:
 class Reader:
     habits: cells.Habits
     as_of: datetime.date | None
+    # Day 0 of a spreadsheet's count.
+    epoch: datetime.datetime = EPOCH
 
-    def years(self, cell: object) -> float:
-        if (date := cells.date(cell, self.habits)) is None:
+    def years(self, cell: object, may_be_past: bool = False) -> float:
+        if (span := dates.tenor(cell)) is not None:
+            return span
+        if (date := dates.date(cell, self.habits)) is None:
             if not 36_526 <= (number := cells.number(cell, self.habits)) < 110_000:
                 return number
             # No one means so many years: this is a spreadsheet's count of days.
-            date = datetime.date(1899, 12, 30) + datetime.timedelta(int(number))
+            moment = self.epoch + datetime.timedelta(seconds=round(number * 86_400))
+            date = dates.date(moment, self.habits) or moment
         if self.as_of is None:
             raise ValueError(
                 f"{date} is a date, so the day of valuation is needed; pass as_of (--as-of)"
             )
-        if date < self.as_of:
+        if (years := dates.years(self.as_of, date)) < 0 and not may_be_past:
             raise ValueError(f"{date} is before as_of, {self.as_of}")
-        return (date - self.as_of).days / 365
+        return years
 
     def _curve(self, table: Mapping[str, Any]) -> Curve | VolCurve:
         if set(table) not in ({"times", "zero_rates"}, {"times", "vols"}):
@@ -103,51 +108,59 @@ class Reader:
         }
         return VolCurve(**values) if "vols" in table else Curve(**values)
 
+    def _pairs(self, cell: object) -> Mapping[str, Any]:
+        if isinstance(cell, Mapping):
+            return cell
+        items = cells.items(f"[{str(cell).strip('{}')}]", self.habits) or []
+        parts = [item.replace("=", ":").partition(":") for item in items]
+        pairs = {name.strip(" '\""): value.strip() for name, _, value in parts}
+        if len(pairs) < len(parts):
+            raise ValueError(f"{_check.show(cell)} has a name twice; remove one")
+        return pairs
+
     def argument(self, kind: Any, name: str, cell: Any) -> Any:
+        """The past dates of `fixings` come out as negative times."""
+        if words.is_missing(cell):
+            raise ValueError(words.why_missing(cell))
         if name in ("params", "initial"):
-            pairs = (
-                cell
-                if isinstance(cell, Mapping)
-                else dict(
-                    item.replace("=", ":").partition(":")[::2]
-                    for item in cells.items(f"[{str(cell).strip('{}')}]", self.habits) or []
-                )
-            )
+            pairs = self._pairs(cell).items()
             return _check.NamedNumbers(
-                name,
-                {
-                    k.strip(" '\""): cells.number(v, self.habits)
-                    for k, v in pairs.items()
-                    if v is not None
-                },
+                name, {k: cells.number(v, self.habits) for k, v in pairs if v is not None}
             )
         if isinstance(cell, Mapping):
             return self._curve(cell)
-        if name in ("kind", "knock", "calculus"):
-            return _WORDS.get(word := key(cell).replace("_", "-"), word)
-        if (
-            name not in ("expression", "equations")
-            and (items := cells.items(cell, self.habits)) is not None
-        ):
-            return tuple(
-                self.years(x) if name in _TIMES else self.argument(kind, name, x) for x in items
-            )
-        if name in _TEXTS:
+        if name in _KEYWORDS:
+            spelt = words.key(cell).replace("_", "-").removesuffix(".")
+            return _KEYWORDS[name].get(words.word(cell), spelt)
+        if name not in ("expression", "equations"):
+            items = cells.items(cell, self.habits, _SPREADS.get(name, math.inf))
+            if items is not None and name in TIMES:
+                return tuple([self.years(item, name == "fixings") for item in items])
+            if items is not None:
+                return tuple([self.argument(kind, name, item) for item in items])
+        if name in TEXTS:
             return cell
-        if name in _TIMES:
+        if name == "fixings" and dates.tenor(cell) is not None:
+            raise ValueError(f"{cell} may be one date or a frequency; write [{cell}] or a count")
+        if name in TIMES:
             if (years := self.years(cell)) > 150 and name == "maturity":
                 raise ValueError(f"{years:g} is too many years; write years or a date")
-            return (years,) if name == "fixings" and cells.date(cell, self.habits) else years
+            return (years,) if name == "fixings" and dates.date(cell, self.habits) else years
+        if name in SPANS and (span := dates.tenor(cell)) is not None:
+            return span
         try:
-            return cells.number(cell, self.habits)
+            return cells.number(cell, self.habits, money=name in _MONEY)
         except ValueError:
             if (kind, name) in ((HJM, "curve"), (SDE, "rate")) and isinstance(cell, str):
                 return cell
             raise
 
 
-def build(kind: Any, arguments: Mapping[str, Any]) -> Any:
-    for name, field in FIELDS[kind].items():
-        if name not in arguments and field.default is field.default_factory is dataclasses.MISSING:
-            raise ValueError(f"column {name}: {kind.__name__} needs it, and it is blank or missing")
-    return kind(**arguments)
+def lacking(kind: Any, given: Container[str]) -> list[str]:
+    return [name for name in _REQUIRED[kind] if name not in given]
+
+
+_REQUIRED = {
+    kind: [name for name in fields if default(kind, name) is dataclasses.MISSING]
+    for kind, fields in FIELDS.items()
+}

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from .. import _check, _core, _results
 from .._methods import Expansion
 from .arguments import MODELS
-from .rows import RowReader, Trade, is_share, read_rows
-from .tables import Table, is_blank
+from .columns import Mask
+from .rows import RowReader, Trade, is_marked
 
 Rows: TypeAlias = NDArray[np.intp]
 
@@ -93,49 +93,44 @@ class Batch(NamedTuple):
         return self.take(failed)
 
 
-def _shapes(
-    table: Table,
-    reader: RowReader,
-    numbers: dict[int, NDArray[np.float64]],
-    wanted: NDArray[np.bool_],
-) -> list[Rows]:
+def _shapes(reader: RowReader, numbers: dict[int, NDArray[np.float64]], wanted: Mask) -> list[Rows]:
     """The rows whose cells are the same but for `numbers`, and whose problems are too."""
-    keys = {f"{at}": table.columns[at].spelt(repr) for at in reader.read if at not in numbers}
-    usable = wanted & ~table.overlong
-    for at, _, name in reader.given:
-        if (column := numbers.get(at)) is not None:
-            usable &= ~np.isinf(column)
-            if name == "maturity":
-                usable &= column > 0
-            key = np.where(np.isin(column, _SHAPING.get(name, ())), column, 2)
-            keys[f"{at}"] = pl.Series(np.where(np.isnan(column), -1, key))
+    keys = {role: pl.Series(classes.codes) for role, classes in reader.classes.items()}
+    usable = wanted.copy()
+    for at, source in enumerate(reader.sources):
+        if (column := numbers.get(at)) is None:
+            keys[f"{at}"] = source.column.spelt(repr)
+            continue
+        usable &= ~np.isinf(column)
+        if source.target == "maturity":
+            usable &= ~(column <= 0)
+        key = np.where(np.isin(column, _SHAPING.get(source.target, ())), column, 2)
+        keys[f"{at}"] = pl.Series(np.where(np.isnan(column), -1, key))
     frame = pl.DataFrame(keys).with_row_index("row").filter(usable)
     groups = frame.group_by(*keys).agg("row")["row"]
     return [rows.to_numpy().astype(np.intp) for rows in groups.filter(groups.list.len() >= _FEWEST)]
 
 
-def find(table: Table, reader: RowReader, wanted: NDArray[np.bool_]) -> list[Batch]:
+def find(reader: RowReader, wanted: Mask) -> list[Batch]:
     """The batches among the `wanted` rows. Rows that are in none must be read one by one."""
-    if len(table.places) < _FEWEST:
+    if len(wanted) < _FEWEST:
         return []
 
     def number(name: str, cell: object) -> object:
-        if is_share(name, cell):
-            return cell
-        return None if is_blank(cell) else reader.reader.argument(None, name, cell)
+        return str(cell) if is_marked(name, cell) else reader.reader.argument(None, name, cell)
 
-    names = {at: name for at, _, name in reader.given if name in _FREE}
+    names = {at: s.target for at, s in enumerate(reader.sources) if s.target in _FREE}
     numbers = {
-        at: table.columns[at].numbers(functools.partial(number, name)) for at, name in names.items()
+        at: reader.sources[at].column.numbers(functools.partial(number, name))
+        for at, name in names.items()
     }
     batches = list[Batch]()
-    for rows in _shapes(table, reader, numbers, wanted):
-        templates = read_rows(table, reader, rows[:_FEWEST]).values()
+    for rows in _shapes(reader, numbers, wanted):
+        templates = reader.read(rows[:_FEWEST]).values()
         template = next((trade for trade in templates if isinstance(trade, Trade)), None)
         if template is None or not template.contract._is_plain:
             continue
-        own = {names[at]: values[rows] for at, values in numbers.items()}
-        own = {name: values for name, values in own.items() if not np.isnan(values[0])}
+        own = {names[at]: v[rows] for at, v in numbers.items() if not np.isnan(v[rows[0]])}
         if len(own) == len(_TERMS) or (
             template.model._numbers and template.model._dynamics.assets == 1
         ):

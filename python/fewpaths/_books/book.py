@@ -13,41 +13,10 @@ from numpy.typing import NDArray
 from .. import _check, _dispatch, _greeks, _options, _price, _results
 from .._dispatch import Executor
 from .._methods import Expansion, Method, check_method
-from . import arguments, batches, cells, tables
+from . import cells, dates, layout, reading, sources
 from .batches import Batch
-from .columns import Column
 from .market import read_market
-from .rows import RowReader, Trade, is_argument, read_rows
-from .tables import is_blank, key
-
-_OWN_COLUMNS = {*_price.SCHEMA, *_greeks.SCHEMA, "position_value", "problem"}
-
-
-def _as_text(cell: object) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-
-
-def _quantities(column: Column, habits: cells.Habits, problems: dict[int, Any]) -> pl.Series:
-    """A cell that is no number goes to `problems`."""
-    numbers = column.numbers(lambda cell: None if is_blank(cell) else cells.number(cell, habits))
-    wrong = np.flatnonzero(np.isinf(numbers))
-    for row, cell in zip(wrong.tolist(), column.take(wrong).cells(), strict=True):
-        try:
-            cells.number(cell, habits)
-        except (ValueError, TypeError) as error:
-            problems[row] = f"column quantity: {error}"
-    numbers[wrong] = np.nan
-    return pl.Series("quantity", numbers, nan_to_null=True)
-
-
-def _passed(table: tables.Table, at: int) -> pl.Series:
-    """A column that passes through."""
-    name, column = table.header[at], table.columns[at]
-    kind = (table.types or {}).get(name, pl.String)
-    series = column.spelt(_as_text) if kind == pl.String else pl.Series(column.cells(), dtype=kind)
-    while key(name) in _OWN_COLUMNS or (name != table.header[at] and name in table.header):
-        name = f"input_{name}"
-    return series.alias(name)
+from .rows import Trade
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,12 +30,21 @@ class Book:
     _unit: str
     _places: NDArray[np.intp]
     _others: pl.DataFrame
+    # What each row's value is multiplied by, if the book has quantities.
+    _sizes: pl.Series | None
+    # What was read as what, passed through, defaulted and skipped.
+    _assumed: str
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release stored neither of the last two fields.
+        sizes = state["_others"].get_column("quantity", default=None)
+        _check.store(self, **{"_sizes": sizes, "_assumed": ""} | state)
 
     def __len__(self) -> int:
         return len(self._places)
 
     def __repr__(self) -> str:
-        return f"<Book of {len(self)} trades>"
+        return f"<Book of {len(self)} trades{'; ' * bool(self._assumed)}{self._assumed}>"
 
     @classmethod
     def read(
@@ -75,6 +53,7 @@ class Book:
         *,
         market: str | os.PathLike[str] | Mapping[str, Any] | None = None,
         as_of: datetime.date | str | None = None,
+        columns: Mapping[str, str | None] | None = None,
         decimal: Literal[".", ","] | None = None,
         date_order: Literal["dmy", "mdy"] | None = None,
         encoding: str | None = None,
@@ -84,41 +63,27 @@ class Book:
 
         The columns `model` and `contract` name classes, and the others are their arguments.
         `model` may instead name an entry of `market`, a TOML file. Dates count ACT/365F from
-        `as_of`. The last four options settle what the file itself leaves ambiguous.
+        `as_of`. `columns` says what a column is, as in `{"Call/Put": "kind", "Rho": None}`, where
+        None passes it through unread. The last four options settle what the file leaves open.
         """
         _check.choice("decimal", decimal, (None, ".", ","))
         _check.choice("date_order", date_order, (None, "dmy", "mdy"))
         try:
-            today = None if as_of is None else cells.date(as_of, cells.Habits(None, date_order))
+            today = None if as_of is None else dates.date(as_of, cells.Habits(None, date_order))
         except (ValueError, OverflowError) as error:
             raise ValueError(f"as_of: {error}") from None
         if as_of is not None and today is None:
             raise ValueError(f"as_of must be a date such as 2027-03-04, got {_check.show(as_of)}")
-        table = tables.read(source, encoding, sheet)
-        keys = [key(name) for name in table.header]
-        read = [
-            c for c, k in zip(table.columns, keys, strict=True) if is_argument(k) or k == "quantity"
-        ]
-        seen = cells.habits((cell for c in read for cell in c.telling()), table.usual_decimal)
-        habits = cells.Habits(decimal or seen.decimal, date_order or seen.date_order)
+        renames = layout.check_renames(columns)
+        table = sources.read(source, encoding, sheet, renames)
         models = {} if market is None else read_market(market, today)
-        reader = RowReader(table, arguments.Reader(habits, today), models)
+        read = reading.read(table, renames, models, cells.Habits(decimal, date_order), today)
+        return cls(read.batches, read.trades, table.unit, table.places, *read[2:])
 
-        trades: dict[int, Trade | str] = {}
-        others = [
-            _quantities(table.columns[at], habits, trades)
-            if keys[at] == "quantity"
-            else _passed(table, at)
-            for at in reader.kept
-        ]
-        unread = np.ones(len(table.places), dtype=bool)
-        unread[list(trades)] = False
-        found = batches.find(table, reader, unread)
-        for batch in found:
-            unread[batch.rows] = False
-        trades |= read_rows(table, reader, np.flatnonzero(unread))
-        rows = pl.Series("row", np.arange(len(unread)), pl.Int64)
-        return cls(found, trades, table.unit, table.places, pl.DataFrame([rows, *others]))
+    def _least_rows(self, each: int) -> int:
+        """How long a result is at least, if each good trade has `each` rows."""
+        bad = sum(isinstance(trade, str) for trade in self._trades.values())
+        return bad + each * (len(self) - bad)
 
     def _good(self, unpacked: Iterable[Batch]) -> dict[int, Trade]:
         """The trades of the rows that were read one by one, and of `unpacked`."""
@@ -138,12 +103,6 @@ class Book:
         frame = self._others.join(
             records.frame(schema), on="row", how="left", maintain_order="left_right"
         )
-        if "quantity" in frame.columns:
-            if (frame["quantity"].is_null() & frame[value].is_not_null()).any():
-                _check.warn(
-                    "some rows have no quantity, so a sum of position_value leaves them out"
-                )
-            frame = frame.with_columns(position_value=pl.col("quantity") * pl.col(value))
         if problems:
             _check.warn(
                 f"{len(problems)} of {len(self)} rows have no result; see the column problem. "
@@ -152,7 +111,17 @@ class Book:
         column = pl.Series("problem", dtype=pl.String).clear(len(self))
         if texts:
             column.scatter(list(texts), list(texts.values()))
-        return frame.with_columns(column.gather(frame["row"]))
+        last = [column.gather(frame["row"])]
+        if self._sizes is not None:
+            sizes = self._sizes.gather(frame["row"])
+            if (sizes.is_null() & frame[value].is_not_null()).any():
+                _check.warn(
+                    "some rows have no quantity, so a sum of position_value leaves them out"
+                )
+            # Where the quantity has another name, the columns before it keep their places.
+            at = 0 if "quantity" in frame.columns else 1
+            last.insert(at, (sizes * frame[value]).alias("position_value"))
+        return frame.with_columns(last)
 
     def price(
         self,

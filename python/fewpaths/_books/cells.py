@@ -1,26 +1,31 @@
-"""The meaning of a cell: numbers and dates as people write them. What is ambiguous is refused."""
+"""Numbers and lists as people write them. What is ambiguous is refused."""
 
-import datetime
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from .. import _check
+import numpy as np
 
-_SPACES = re.compile(r"[\s'’]")
-_NUMERIC_DATE = re.compile(
-    r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:[ T]0?0:00(?::00(?:\.0+)?)?Z?)?"
-)
+from .. import _check
+from .words import is_missing, why_missing
+
+NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:(?:T|,? +)(\d\d?:\d\d.*))?")
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 # With no comma, and never three digits after its point: the common case, which has one reading.
 CLEAR = r"-?[0-9]{1,7}(\.([0-9]{1,2}|[0-9]{4,}))?"
-_CLEAR = re.compile(CLEAR)
+is_clear = re.compile(CLEAR).fullmatch
 _GROUPED = {
     mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:\{other}\d*)?")
     for mark, other in (",.", ".,")
 }
-_MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+# A space or an apostrophe may part the thousands, and no other digits.
+_GAP = re.compile(r"(?<![\d.,])\d{1,3}(?:[\s'’]\d{3})+(?!\d)")
+_SCALE = re.compile(r"(%|pct|percent|bps?)(\)?|-)$", re.IGNORECASE)
+CURRENCIES = "usd eur gbp jpy chf cad aud nzd hkd sgd cny cnh sek nok dkk inr krw brl mxn zar pln"
+_SIGNS = {"€": "eur", "£": "gbp", "円": "jpy", "₹": "inr", "₩": "krw", "us$": "usd"}
+_CURRENCY = re.compile(rf"(?:us|[acr]|hk)?\$|[€£¥円₹₩]|{CURRENCIES.replace(' ', '|')}", re.I)
 
 
 class Habits(NamedTuple):
@@ -30,10 +35,29 @@ class Habits(NamedTuple):
     date_order: str | None
 
 
-def _bare(text: str) -> str:
-    bare = _SPACES.sub("", unicodedata.normalize("NFKC", text)).replace("−", "-").removesuffix("%")
+class Percent(float):
+    """A workbook's number that is shown as a percentage."""
+
+
+def narrow(text: str) -> str:
+    """Without full-width forms. A superscript stays, since 10² is not 102."""
+    if text.isascii():
+        return text
+    parts = re.split("([²³¹\u2070-\u209f])", text)
+    parts[::2] = [unicodedata.normalize("NFKC", part) for part in parts[::2]]
+    return re.sub("[−–]", "-", "".join(parts))
+
+
+def _bare(text: str) -> tuple[str, int]:
+    """The digits, and what a unit divides them by."""
+    text = _GAP.sub(lambda found: re.sub(r"\D", "", found[0]), narrow(text))
+    bare, scale = re.sub(r"(?<![\d.,\s])\s+|\s+(?![\d.,\s])", "", text).strip("'’"), 1
+    if unit := _SCALE.search(bare):
+        bare, scale = bare[: unit.start()] + unit[2], 10_000 if unit[1][0] in "bB" else 100
     # Accountants write a negative number as (3) or 3-.
-    return re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", bare) if bare.endswith((")", "-")) else bare
+    if bare.endswith((")", "-")):
+        bare = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", bare)
+    return bare, scale
 
 
 def _readings(bare: str) -> dict[str, float]:
@@ -47,82 +71,101 @@ def _readings(bare: str) -> dict[str, float]:
     return found
 
 
+def is_scaled(cell: object) -> bool:
+    """Whether it is written in percent or in basis points."""
+    if isinstance(cell, str):
+        return not is_clear(cell) and bool(_SCALE.search(narrow(cell)))
+    return isinstance(cell, Percent)
+
+
+def currency(cell: object) -> str | None:
+    if not isinstance(cell, str) or is_clear(cell):
+        return None
+    found = _CURRENCY.search(narrow(cell))
+    return _SIGNS.get(found[0].lower(), found[0].lower()) if found else None
+
+
 def habits(cells: Iterable[object], usual_decimal: str | None) -> Habits:
     """What the cells that can be read in only one way say of the others."""
     marks, orders = set[str](), set[str]()
     for cell in {cell for cell in cells if isinstance(cell, str)}:
-        if clear := _CLEAR.fullmatch(cell):
+        if clear := is_clear(cell):
             marks.update("." if clear[1] else "")
             continue
         for item in re.split(r";|,\s", cell.strip("[]")):
-            if date := _NUMERIC_DATE.fullmatch(item.strip()):
+            if date := NUMERIC_DATE.fullmatch(item.strip()):
                 if len(date[1]) <= 2 and (int(date[1]) > 12) != (int(date[3]) > 12):
                     orders.add("dmy" if int(date[1]) > 12 else "mdy")
-            elif not cell.startswith("[") and len(readings := _readings(_bare(item))) == 1:
-                marks.update(readings)
+            elif not cell.startswith("["):
+                readings = _readings(_bare(_CURRENCY.sub("", item, 1))[0])
+                marks.update(readings if len(readings) == 1 else ())
     decimal = usual_decimal if not marks else marks.pop() if len(marks) == 1 else None
     return Habits(decimal, orders.pop() if len(orders) == 1 else None)
 
 
-def number(cell: Any, habits: Habits) -> float:
+def number(cell: Any, habits: Habits, money: bool = False) -> float:
+    """With `money`, the number may have a currency."""
     if not isinstance(cell, str):
+        # NumPy counts a duration as an integer.
+        if isinstance(cell, np.timedelta64):
+            raise TypeError(f"{cell!r} is a duration, not a number")
         return _check.number("the cell", cell)
-    if _CLEAR.fullmatch(cell):
+    if is_clear(cell):
         return float(cell)
-    readings = _readings(_bare(cell))
-    if not readings:
-        raise ValueError(f"{_check.show(cell)} is not a number")
+    bare, scale = _bare(_CURRENCY.sub("", narrow(cell), 1) if money else cell)
+    if not (readings := _readings(bare)):
+        raise ValueError(
+            why_missing(cell) if is_missing(cell) else f"{_check.show(cell)} is not a number"
+        )
     if len(set(readings.values())) > 1:
         # A point is a decimal point unless the file shows that its commas are.
-        decimal = habits.decimal if "," in cell or habits.decimal != "?" else "."
+        decimal = habits.decimal if "," in bare or habits.decimal != "?" else "."
         if decimal not in readings:
             raise ValueError(
                 f"{cell!r} may be {readings['.']:g} or {readings[',']:g}; "
                 "settle it with decimal='.' or ',' (--decimal)"
             )
         readings = {decimal: readings[decimal]}
-    return _check.number("the cell", readings.popitem()[1] / (100 if cell.endswith("%") else 1))
+    return _check.number("the cell", readings.popitem()[1] / scale)
 
 
-def date(cell: object, habits: Habits) -> datetime.date | None:
-    """None if the cell is not written as a date."""
-    if isinstance(cell, datetime.date):
-        return cell.date() if isinstance(cell, datetime.datetime) else cell
-    if not isinstance(cell, str) or _CLEAR.fullmatch(cell):
-        return None
-    if re.fullmatch(r"(19|20|21)\d{6}", cell):
-        return datetime.date.fromisoformat(cell)
-    if found := _NUMERIC_DATE.fullmatch(cell):
-        a, b, c = int(found[1]), int(found[3]), int(found[4])
-        if len(found[1]) == 4:
-            return datetime.date(a, b, c)
-        order = "dmy" if a > 12 or a == b else "mdy" if b > 12 else habits.date_order
-        if (order := order or ("dmy" if found[2] == "." else None)) is None:
-            raise ValueError(
-                f"{cell!r} may have its day or its month first; settle it with "
-                "date_order='dmy' or 'mdy' (--date-order)"
-            )
-        return datetime.date(c + 2000 * (c < 100), *((b, a) if order == "dmy" else (a, b)))
-    if not _MONTH.search(cell) and not re.match(r"\d{4}-\d\d-\d\d[ T]", cell):
-        return None
-    from dateutil import parser
+def _is_number(text: str) -> bool:
+    return bool(_readings(_bare(_CURRENCY.sub("", text, 1))[0]))
 
-    # Two defaults show whether a part was missing, and keep the clock out of it.
-    text = re.sub(r"(?<=[a-zA-Z][- ])(\d\d)$", r"20\1", cell) if cell[0].isdigit() else cell
-    first, second = (
-        parser.parse(text, default=datetime.datetime(2000 + 4 * k, 1, 1 + k), ignoretz=True)
-        for k in (0, 1)
+
+def _commas_in_doubt(text: str, spread: float) -> bool:
+    """Whether a comma with no space after it may lie inside a number."""
+    if not re.search(r"\d,\d", text):
+        return False
+    spaced = re.split(r",?\s+", text)
+    if len(spaced) > 1 and all(map(_is_number, spaced)):
+        return True
+    pairs = [
+        (re.sub(r"^\D+", "", left), right)
+        for left, right in itertools.pairwise(text.split(","))
+        if re.fullmatch(r"[^\d.]*\d{1,9}", left) and _PLAIN.fullmatch(right)
+    ]
+    return any(
+        re.match(r"0\d", b) or max(float(a), float(b)) / spread > min(float(a), float(b))
+        for a, b in pairs
     )
-    if first != second:
-        raise ValueError(f"{cell!r} is not a whole date; write it as 2027-03-04")
-    return first.date()
 
 
-def items(cell: object, habits: Habits) -> list[Any] | None:
-    """The items of a list such as `[0.5, 0.5]`; None if the cell is not one."""
+def items(cell: object, habits: Habits, spread: float = np.inf) -> list[Any] | None:
+    """The items of a list such as `[0.5, 0.5]`; None if the cell is not one. Items that differ by
+    more than the factor `spread` are suspected of being one number, as in `[5,700]`."""
     if not isinstance(cell, str):
         return list(cell) if _check.is_sequence(cell) else None  # type: ignore[call-overload]
-    if not (cell.startswith("[") and cell.endswith("]")):
+    if not (cell.startswith(("[", "\uff3b")) and cell.endswith(("]", "\uff3d"))):
         return None
-    separator = ";" if ";" in cell else r",\s" if habits.decimal == "," and "." not in cell else ","
-    return [item.strip(" '\"") for item in re.split(separator, cell[1:-1]) if cell[1:-1].strip()]
+    if not (text := narrow(cell)[1:-1].strip()):
+        return []
+    separator = ";" if ";" in text else r",\s" if habits.decimal == "," and "." not in text else ","
+    found = [item.strip(" '\"") for item in re.split(separator, text)]
+    spaced = len(found) == 1 and len(parts := text.split()) > 1 and all(map(_is_number, parts))
+    if (spaced and _is_number(text)) or (separator == "," and _commas_in_doubt(text, spread)):
+        raise ValueError(
+            f"{_check.show(cell)} can be parted into numbers in two ways; put ; between them, "
+            "or write them without marks for thousands and with ', ' between"
+        )
+    return parts if spaced else found

@@ -2,51 +2,125 @@
 
 import datetime
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _check
-from . import cells, tables
-from .arguments import FIELDS, MODELS, Reader, build, find_class
-from .tables import key
+from . import cells, headers, text, words
+from .arguments import FIELDS, MODELS, Reader, default, find_class, lacking
+from .words import key
 
 VERSION = 1
+# Top-level keys that describe the file.
+_LABELS = words.among(
+    "title name description comment comments note notes source author owner desk currency date "
+    "as_of asof valuation_date created updated generated timestamp"
+)
+_CURLY = str.maketrans("“”„\u2018’", '"""\'\'')
 
 
-def read_market(source: object, as_of: datetime.date | None) -> dict[str, Any]:
-    """Each entry's model, or what is wrong with it, by its name as a key."""
+class Entry(NamedTuple):
+    model: Any
+    # The arguments that it leaves to their defaults.
+    left: frozenset[str]
+
+
+def _parse(source: str) -> dict[str, Any]:
+    """TOML, or what a chat, a web page or a word processor made of it."""
+    try:
+        return tomllib.loads(source)
+    except tomllib.TOMLDecodeError:
+        lines = re.sub("\r\n?", "\n", cells.narrow(source).translate(_CURLY))
+        return tomllib.loads(re.sub(r"(?m)^ *(```|~~~)\w* *$|[\ufeff\u200b]", "", lines))
+
+
+def _is_toml(source: str) -> bool:
+    try:
+        _parse(source)
+    except tomllib.TOMLDecodeError:
+        return False
+    return True
+
+
+def _entry(entry: Any, reader: Reader) -> Entry:
+    if isinstance(entry, tuple(MODELS)):
+        kind = next(kind for kind in MODELS if isinstance(entry, kind))
+        values = {name: getattr(entry, name) for name in FIELDS[kind]}
+        plain = {k: v for k, v in values.items() if v is None or isinstance(v, float)}
+        return Entry(entry, frozenset(k for k, v in plain.items() if v == default(kind, k)))
+    given = {key(argument): value for argument, value in entry.items()}
+    if len(given) < len(entry):
+        raise ValueError("it has a key twice, letter case aside; remove one")
+    if "model" not in given:
+        raise ValueError('it has no key model; add one, such as model = "BlackScholes"')
+    kind = find_class("model", given.pop("model"))
+    if extra := [argument for argument in given if argument not in FIELDS[kind]]:
+        raise ValueError(
+            f"{kind.__name__} does not take {', '.join(extra)}; its keys are "
+            + ", ".join(FIELDS[kind])
+        )
+    if needed := lacking(kind, given):
+        raise ValueError(f"{kind.__name__} needs {', '.join(needed)}; add it")
+    arguments = {}
+    for name, value in given.items():
+        try:
+            arguments[name] = reader.argument(kind, name, value)
+        except (ValueError, TypeError, OverflowError) as error:
+            raise ValueError(f"{name}: {error}") from None
+    return Entry(kind(**arguments), frozenset(FIELDS[kind]) - set(given))
+
+
+def _strays(name: str, entry: object) -> list[str]:
+    """The keys here that belong to no model, and so would be passed over."""
+    if isinstance(entry, tuple(MODELS)):
+        return []
+    if not isinstance(entry, Mapping):
+        return [] if key(name) in _LABELS else [name]
+    if "model" in map(key, entry):
+        return []
+    # A table such as [defaults]. One with a spot is an entry that only lacks its model.
+    meant = {k: {guess.target for guess in headers.guesses(str(k))} for k in entry}
+    if any("spot" in targets for targets in meant.values()):
+        return []
+    return [f"{name}.{k}" for k, targets in meant.items() if targets & {"rate", "dividend_yield"}]
+
+
+def read_market(source: object, as_of: datetime.date | None) -> dict[str, Entry | ValueError]:
+    """Each entry, or what is wrong with it, by its name as a key."""
     if isinstance(source, str | os.PathLike):
         try:
-            source = tomllib.loads(tables.decode(Path(source).read_bytes()))
+            source = _parse(text.decode(Path(source).read_bytes(), fits=_is_toml))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise ValueError(f"the market file {source} is not TOML: {error}") from None
     if not isinstance(source, Mapping):
         raise TypeError(
             f"market must be the path of a TOML file or a dict, got {_check.show(source)}"
         )
-    if source.get("version", VERSION) != VERSION:
-        raise ValueError(
-            f"the market file has version {source['version']!r}; upgrade fewpaths to read it"
-        )
-    reader, models = Reader(cells.Habits("?", None), as_of), dict[str, Any]()
+    reader, models = Reader(cells.Habits("?", None), as_of), dict[str, Entry | ValueError]()
+    strays = []
     for name, entry in source.items():
+        if key(name) == "version" and not isinstance(entry, (Mapping, *MODELS)):
+            if words.word(entry) != str(VERSION):
+                raise ValueError(
+                    f"the market file has version {_check.show(entry)}, and this fewpaths reads "
+                    f"version {VERSION}; correct it, or upgrade fewpaths"
+                )
+            continue
         if key(name) in models:
             raise ValueError(
                 f"the market has two entries called {name!r}, letter case aside; rename one"
             )
+        strays += _strays(str(name), entry)
         try:
-            if isinstance(entry, tuple(MODELS)):
-                models[key(name)] = entry
-            elif name != "version":
-                given = {key(argument): value for argument, value in entry.items()}
-                kind = find_class("model", given.pop("model", None))
-                if extra := [argument for argument in given if argument not in FIELDS[kind]]:
-                    raise ValueError(f"{kind.__name__} does not take {extra[0]}")
-                models[key(name)] = build(
-                    kind, {k: reader.argument(kind, k, v) for k, v in given.items()}
-                )
+            models[key(name)] = _entry(entry, reader)
         except (ValueError, TypeError, AttributeError, OverflowError) as error:
             models[key(name)] = ValueError(f"the market entry {name!r} is wrong: {error}")
+    if strays:
+        raise ValueError(
+            f"the market has {', '.join(map(repr, strays))} outside any model, where nothing "
+            "reads it; move it into the table of each model, or remove it"
+        )
     return models

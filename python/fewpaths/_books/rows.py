@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _check
 from .._base import Contract, Model
-from . import arguments, tables
-from .tables import is_blank, key
-
-_OVERLONG = "it has more cells than the header; quote a cell that holds the separator"
+from . import arguments, cells
+from .claims import Claim
+from .classes import Classes
+from .doubts import remedy
+from .headers import Force
+from .market import Entry
 
 
 class Trade(NamedTuple):
@@ -24,109 +25,127 @@ class RowReader:
     """Rows repeat their cells and their models, so each is read once."""
 
     def __init__(
-        self, table: tables.Table, reader: arguments.Reader, market: Mapping[str, Any]
+        self,
+        classes: Mapping[str, Classes],
+        sources: Sequence[Claim],
+        reader: arguments.Reader,
+        doubts: Mapping[int, Mapping[str, str]],
     ) -> None:
-        self.header, self.market, self.reader = table.header, market, reader
-        self.keys = [key(name) for name in table.header]
-        self.at = {name: self.keys.index(name) for name in ("model", "contract")}
-        self.given = [
-            (i, k.rpartition(".")[0], k.rpartition(".")[2])
-            for i, k in enumerate(self.keys)
-            if is_argument(k)
-        ]
-        others = [
-            (i, k) for i, k in enumerate(self.keys) if k not in self.at and not is_argument(k)
-        ]
-        self.kept = [i for i, k in others if k]
-        self.styles = [i for i, k in others if k in ("exercise", "style", "exercise_style")]
-        self.objections = [
-            (i, why) for i, k in others if k != "quantity" and (why := arguments.objection(k))
-        ]
-        # The columns that a trade depends on.
-        self.read = [
-            *self.at.values(),
-            *self.styles,
-            *(at for at, _, _ in self.given),
-            *(at for at, _ in self.objections),
-        ]
+        self.classes, self.sources, self.reader, self.doubts = classes, sources, reader, doubts
         self._argument = functools.cache(reader.argument)
-        self._model = functools.cache(lambda kind, given: arguments.build(kind, dict(given)))
-        self._kind = functools.cache(self._find)
+        self._model = functools.cache(lambda kind, given: kind(**dict(given)))
 
-    def _find(self, role: str, name: object) -> Any:
-        entry = self.market.get(key(name)) if role == "model" else None
-        if isinstance(entry, Exception):
-            raise ValueError(str(entry))
-        return entry or arguments.find_class(
-            role, name, ", nor an entry of the market" * (role == "model")
+    def read(self, rows: NDArray[np.intp]) -> dict[int, Trade | str]:
+        """The trade of each of `rows`, or all that is wrong with it."""
+        trades: dict[int, Trade | str] = {}
+        models, contracts = (
+            [one.found[code] for code in one.codes[rows].tolist()] for one in self.classes.values()
         )
+        columns = [source.column.take(rows).cells() for source in self.sources]
+        for row, model, contract, *own in zip(
+            rows.tolist(), models, contracts, *columns, strict=True
+        ):
+            try:
+                trades[row] = self._trade({"model": model, "contract": contract}, own, row)
+            except (ValueError, TypeError) as error:
+                trades[row] = str(error)
+        return trades
 
-    def trade(self, cells: Sequence[Any]) -> Trade:
-        kinds, given = {}, {"model": dict[str, Any](), "contract": dict[str, Any]()}
-        try:
-            for role, at in self.at.items():
-                kinds[role] = self._kind(role, cells[at])
-            for at, why in self.objections:
-                if not is_blank(cells[at]):
-                    raise ValueError(why)
-            for at in self.styles:
-                if not is_blank(cells[at]) and key(cells[at]) not in ("european", "e", "eur"):
-                    raise ValueError(
-                        f"only European exercise is priced, not {_check.show(cells[at])}"
-                    )
-            for at, prefix, name in self.given:
-                if (cell := cells[at]) is None or is_blank(cell):
-                    continue
-                roles = [
-                    r
-                    for r, kind in kinds.items()
-                    if prefix in ("", r)
-                    and isinstance(kind, type)
-                    and name in arguments.FIELDS[kind]
-                ]
-                if len(roles) != 1 or name in given[roles[0]]:
-                    both = f"write it once, as model.{name} or contract.{name}"
-                    raise ValueError(
-                        both
-                        if roles
-                        else "this row's model and contract do not take it; leave it blank"
-                    )
-                if is_share(name, cell) and _has_spot(kinds["model"]):
-                    raise ValueError(f"{cell} may be a share of the spot; write the level itself")
+    def _trade(self, kinds: Mapping[str, Any], own: Sequence[Any], row: int) -> Trade:
+        wrong = [
+            f"column {self.classes[role].header}: {kind}"
+            for role, kind in kinds.items()
+            if isinstance(kind, Exception)
+        ]
+        if wrong:
+            raise ValueError(". Also ".join(wrong))
+        given = {"model": dict[str, Any](), "contract": dict[str, Any]()}
+        fields = {r: arguments.FIELDS[k] if isinstance(k, type) else {} for r, k in kinds.items()}
+        wrong, marked = list(self.doubts.get(row, {}).values()), list[tuple[Claim, Any]]()
+        for source, cell in zip(self.sources, own, strict=True):
+            if cell is None:
+                continue
+            name = source.target
+            roles = [r for r in kinds if source.role in ("", r) and name in fields[r]]
+            try:
+                if len(roles) > 1 or name in given[roles[0]]:
+                    raise ValueError(f"write it once, as model.{name} or contract.{name}")
                 read = self._argument if isinstance(cell, str | float) else self.reader.argument
                 given[roles[0]][name] = read(kinds[roles[0]], name, cell)
-        except (ValueError, TypeError, OverflowError) as error:
-            raise ValueError(f"column {self.header[at]}: {error}") from None
-        model = kinds["model"]
+            except (ValueError, TypeError, OverflowError) as error:
+                fix = f"; {remedy(source.header, None)}" * (source.force != Force.OWN)
+                wrong.append(f"column {source.header}: {error}{fix}")
+                given[roles[0]][name] = None
+            if is_marked(name, cell):
+                marked.append((source, cell))
+        for role, kind in kinds.items():
+            if isinstance(kind, type) and (needed := arguments.lacking(kind, given[role])):
+                wrong.append(
+                    f"column{'s' * (len(needed) > 1)} {', '.join(needed)}: {kind.__name__} needs "
+                    f"{'them, and they are' if len(needed) > 1 else 'it, and it is'} blank or "
+                    f"missing; if a column has another name, pass columns={{'Its name': "
+                    f"{needed[0]!r}}} (--column)"
+                )
+        if wrong:
+            raise ValueError(". Also ".join(wrong))
+        kind = kinds["model"]
         model = (
-            self._model(model, tuple(given["model"].items())) if isinstance(model, type) else model
+            kind.model if isinstance(kind, Entry) else self._model(kind, (*given["model"].items(),))
         )
-        return Trade(model, arguments.build(kinds["contract"], given["contract"]))
+        if marked:
+            _check_marks(marked, model, given["contract"])
+        return Trade(model, kinds["contract"](**_unfixed(given["contract"], fields["contract"])))
 
 
-def is_share(name: str, cell: object) -> bool:
-    """Whether a level is written as a percentage."""
-    return name in ("strike", "barrier", "lower", "upper") and str(cell).endswith("%")
+def _unfixed(terms: dict[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A whole schedule, without the dates that `past_fixings` has the values of."""
+    times = terms.get("fixings")
+    if not isinstance(times, tuple) or not (past := sum(time < 0 for time in times)):
+        return terms
+    values = terms.get("past_fixings", ())
+    if isinstance(values, tuple) and len(values) in (past, past + times.count(0)):
+        return terms | {"fixings": tuple(sorted(times)[len(values) :])}
+    fix = "give past_fixings a value for each" if "past_fixings" in fields else "leave them out"
+    raise ValueError(f"column fixings: it has {past} date(s) before as_of; {fix}")
 
 
-def _has_spot(model: Any) -> bool:
-    return "spot" in model.__dataclass_fields__
+def is_marked(name: str, cell: object) -> bool:
+    """Whether a level is written as a percentage or with a currency."""
+    if name not in arguments.LEVELS or (isinstance(cell, str) and cells.is_clear(cell)):
+        return False
+    return _is_share(name, cell) or cells.currency(cell) is not None
 
 
-def is_argument(column: str) -> bool:
-    prefix, _, name = column.rpartition(".")
-    return prefix in ("", "model", "contract") and name in arguments.ARGUMENTS
+def _is_share(name: str, cell: Any) -> bool:
+    if name not in arguments.TERMS:
+        return False
+    listed = isinstance(cell, str) and cell.endswith("]")
+    return any(map(cells.is_scaled, cell[:-1].replace(";", ",").split(",") if listed else [cell]))
 
 
-def read_rows(
-    table: tables.Table, reader: RowReader, rows: NDArray[np.intp]
-) -> dict[int, Trade | str]:
-    """The trade of each of `rows`, or what is wrong with it."""
-    trades: dict[int, Trade | str] = {}
-    cells = zip(*(column.take(rows).cells() for column in table.columns), strict=True)
-    for row, own in zip(rows.tolist(), cells, strict=True):
-        try:
-            trades[row] = _OVERLONG if table.overlong[row] else reader.trade(own)
-        except (ValueError, TypeError) as error:
-            trades[row] = str(error)
-    return trades
+def _check_marks(marked: Sequence[tuple[Claim, Any]], model: Any, terms: Mapping[str, Any]) -> None:
+    signs = {sign for _, cell in marked if (sign := cells.currency(cell))}
+    # A bare sign may stand for several currencies.
+    signs -= {"$"} if signs & {"usd", "cad", "aud", "nzd", "hkd", "sgd", "mxn"} else set()
+    signs -= {"¥"} if signs & {"jpy", "cny", "cnh"} else set()
+    if len(signs) > 1:
+        names = ", ".join(source.header for source, _ in marked)
+        raise ValueError(f"columns {names}: their currencies differ; write all in one")
+    if "cashflows" in terms:
+        what, levels = "face value", np.max(np.abs(terms["cashflows"]), initial=0, keepdims=True)
+        levels = np.where((levels > 0.5) & (levels < 1.5), 1, np.inf)
+    elif hasattr(model, "initial"):
+        what, levels = "spot", np.array([max(map(abs, model.initial.values()))])
+    else:
+        what = "spot" if hasattr(model, "spot") else "forward"
+        levels = np.abs(getattr(model, what, 1))
+    for source, cell in marked:
+        # 4% of a level that is a rate means the rate, and of a level of 1 both readings agree.
+        if _is_share(source.target, cell) and not np.all(levels == 1):
+            value = np.abs(terms[source.target])
+            if np.max(levels) >= 0.25 or np.max(value) >= 0.4:
+                shown = f"{100 * cell:g}%" if isinstance(cell, float) else cell
+                raise ValueError(
+                    f"column {source.header}: {shown} may be a share of the {what}; write the "
+                    "level itself"
+                )

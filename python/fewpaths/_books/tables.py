@@ -1,34 +1,38 @@
-"""Reads a file or a frame as a header and columns of cells."""
+"""A header and columns of cells, from the lines of any source."""
 
-import codecs
-import csv
-import io
-import os
+import datetime
+import itertools
 import re
-import unicodedata
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from .. import _check
-from .columns import Column
+from . import headers, words
+from .arguments import EPOCH, is_contract
+from .columns import Column, Mask
+from .words import key
 
-_BOMS = [
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
-_BLANKS = {"", "na", "n/a", "null", "none", "-"}
+# What the user calls some columns, or None for those that only pass through.
+Renames: TypeAlias = Mapping[str, str | None]
+Lines: TypeAlias = Iterator[tuple[int, Sequence[Any]]]
+
+ROLES = ("model", "contract")
 # Short rows are padded, so without a limit a small file could fill the memory.
-_MAX_CELLS = 100_000_000
-_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,9})([0-9]{1,12})"[^>/]*>')
-_NO_HEADER = "has no header with the columns model and contract, which name the classes"
+MAX_CELLS = 100_000_000
+_OVERLONG = "it has more cells than the header; quote a cell that holds the separator"
+_ABOVE = "it lies above the header; move the header to the top"
+_TOTALS = (
+    r"(?:grand |sub[- ]?)?totals?|sum|summe|gesamt|totale|totaal|somme|合計|小計|合计|总计|합계"
+)
+_TOTAL = re.compile(rf"^(?:{_TOTALS})\b|\b(?:{_TOTALS})\W*$", re.IGNORECASE)
+_REMARK = re.compile(
+    r"```|~~~|#\D|//|\x1a|.*:$|(?:end of|generated|exported|printed|page \d|sources?|notes?)\b",
+    re.I,
+)
 
 
 class Table(NamedTuple):
@@ -37,178 +41,157 @@ class Table(NamedTuple):
     # Where the user finds each row, as in "line 3".
     unit: str
     places: NDArray[np.intp]
-    # The rows that have more cells than the header.
-    overlong: NDArray[np.bool_]
+    # What is wrong with the rows that do not fit the header.
+    misfits: dict[int, str]
+    # The cells of a line of units under the header.
+    units: list[str]
+    # How many lines were skipped, by their sort.
+    skipped: Counter[str]
+    # The columns of a frame, with their own types.
+    typed: Mapping[int, pl.Series]
     # The decimal mark to assume if no cell shows one: "?" for a point, unless a comma is in doubt.
     usual_decimal: str | None = "?"
-    # The types of the columns, if the source has any.
-    types: dict[str, Any] | None = None
+    epoch: datetime.datetime = EPOCH
+    # Whether an error cell looks blank.
+    blind: bool = False
+    other_sheets: Sequence[str] = ()
 
 
-def key(name: object) -> str:
-    """A name without its letter case and its spelling of spaces."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", str(name)).strip().lower())
+def renamed(header: Sequence[str], renames: Renames) -> dict[int, str]:
+    """The name in `renames` of each column that has one. Its very spelling comes first."""
+    spelt = {key(old): old for old in renames if old not in header}
+    found = {
+        at: name if name in renames else spelt.get(key(name)) for at, name in enumerate(header)
+    }
+    return {at: old for at, old in found.items() if old is not None}
 
 
-def is_blank(cell: object) -> bool:
-    return cell is None or (isinstance(cell, str) and cell.lower() in _BLANKS)
+def _names(cells: Sequence[Any]) -> list[str]:
+    names = ["" if cell is None else str(cell).replace("\ufeff", "").strip() for cell in cells]
+    return ["" if name.startswith(words.LOST) else name for name in names]
 
 
-def _header(rows: Iterator[tuple[int, Sequence[Any]]]) -> list[str] | None:
-    for number, cells in rows:
-        if {"model", "contract"} <= {key(cell) for cell in cells}:
-            return ["" if cell is None else str(cell).strip() for cell in cells]
-        if number > 100:
+def _roles(cells: Sequence[Any], renames: Renames) -> list[int] | None:
+    """Where `model` and `contract` are, if this line is a header."""
+    names = _names(cells)
+    new = {at: renames[old] for at, old in renamed(names, renames).items()}
+    keys = [key(new.get(at, name)) for at, name in enumerate(names)]
+    return [keys.index(role) for role in ROLES] if set(ROLES) <= set(keys) else None
+
+
+def _has_content(cells: Sequence[Any]) -> bool:
+    return any(str(cell).strip() for cell in cells if cell is not None)
+
+
+def from_lines(lines: Lines, unit: str, renames: Renames) -> Table | None:
+    """None if no line near the top is a header."""
+    above, header, roles = list[tuple[int, Sequence[Any]]](), list[Any](), None
+    for number, cells in lines:
+        # Of two headers in a row, the first only groups the columns.
+        if found := _roles(cells, renames):
+            above += [(number, header)] * bool(roles)
+            header, roles = list(cells), found
+        elif roles:
+            lines = itertools.chain([(number, cells)], lines)
             break
-    return None
-
-
-def _table(rows: Iterator[tuple[int, Sequence[Any]]], unit: str) -> Table | None:
-    """What follows the first row that is a header, but for empty rows and the header again."""
-    if (header := _header(rows)) is None:
+        elif _has_content(cells):
+            above.append((number, cells))
+        if number > 100 and not roles:
+            break
+    if roles is None:
         return None
+    early = [(n, c) for n, c in above if len(c) > max(roles) and is_contract(c[roles[1]])]
+    misfits = dict.fromkeys(range(len(early)), _ABOVE)
     # One flat list, since the garbage collector would walk a list for each row again and again.
-    width, flat, places, longer = len(header), list[Any](), list[int](), list[int]()
-    for number, cells in rows:
+    width, flat, places = len(header), list[Any](), list[int]()
+    for number, cells in itertools.chain(early, lines):
         if len(cells) != width:
-            if any(str(cell).strip() for cell in cells[width:] if cell is not None):
-                longer.append(len(places))
-            elif not any(cells):
+            if not _has_content(cells):
                 continue
-            cells = [*cells[:width], *[None] * (width - len(cells))]
-            if len(flat) > _MAX_CELLS:
-                raise ValueError(f"the book has over {_MAX_CELLS:,} cells; split it")
+            if _has_content(cells[width:]):
+                misfits.setdefault(len(places), _OVERLONG)
+            cells = [*cells[:width], *[words.CUT] * (width - len(cells))]
+            if len(flat) > MAX_CELLS:
+                raise ValueError(f"the book has over {MAX_CELLS:,} cells; split it")
         flat += cells
         places.append(number)
     columns = [Column.of(flat[i::width], all_text=unit == "line") for i in range(width)]
-    overlong = np.zeros(len(places), dtype=bool)
-    overlong[longer] = True
-    kept = np.logical_or.reduce([overlong, *(column.filled() for column in columns)])
-    repeats = [c.text.eq_missing(name) for c, name in zip(columns, header, strict=True) if name]
-    kept &= ~np.logical_and.reduce([repeat.to_numpy() for repeat in repeats])
-    if not kept.all():
-        columns = [column.take(np.flatnonzero(kept)) for column in columns]
-    return Table(header, columns, unit, np.array(places, dtype=np.intp)[kept], overlong[kept])
-
-
-def decode(data: bytes, encoding: str | None = None) -> str:
-    encoding = encoding or next((name for bom, name in _BOMS if data.startswith(bom)), None)
-    if encoding is None and 4 * data[:200].count(0) > len(data[:200]):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding or "utf-8")
-    except (UnicodeDecodeError, LookupError) as error:
-        if encoding:
-            raise ValueError(
-                f"the file is not text in {encoding} ({error}); pass the right encoding"
-            ) from None
-    import charset_normalizer
-
-    guesses = charset_normalizer.from_bytes(data)
-    likely = [name for guess in guesses for name in guess.could_be_from_charset]
-    encoding = "cp1252" if "cp1252" in likely or not likely else likely[0]
-    _check.warn(
-        f"the file is not UTF-8, and was read as {encoding}; if its text looks wrong, "
-        "pass encoding (--encoding)"
+    skipped = Counter(title=len(above) - len(early))
+    table = Table(
+        _names(header), columns, unit, np.array(places, np.intp), misfits, [], skipped, {}
     )
-    return data.decode(encoding, errors="replace")
+    return _sift(table, roles, renames)
 
 
-def _text(text: str) -> Table | None:
-    for delimiter in ",;\t|":
-        reader = csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=delimiter != "\t"
-        )
-        try:
-            table = _table(((reader.line_num, row) for row in reader), "line")
-        except csv.Error as error:
-            raise ValueError(
-                f"line {reader.line_num} is not CSV ({error}); look for a lone quote"
-            ) from None
-        if table:
-            return table._replace(usual_decimal=None if delimiter == ";" else "?")
+def from_columns(
+    header: Sequence[Any], columns: list[Column], typed: Mapping[int, pl.Series], renames: Renames
+) -> Table | None:
+    if (roles := _roles(header, renames)) is None:
+        # The frame may have been read from a file with titles above its header.
+        rows = zip(*(column.cells() for column in columns), strict=True)
+        return from_lines(enumerate(rows), "row", renames)
+    places = np.arange(len(columns[0]))
+    table = Table(_names(header), columns, "row", places, {}, [], Counter(), typed)
+    return _sift(table, roles, renames)
+
+
+def _sort(cells: Sequence[Any], roles: Sequence[int], first: bool) -> str | None:
+    """What a line that names no contract is, if it is plainly no trade."""
+    values = {at: c for at, c in enumerate(cells) if c is not None and not words.is_missing(c)}
+    texts = [cell for cell in values.values() if isinstance(cell, str)]
+    if words.ERROR in (named := [cells[at] for at in roles]) or words.UNCOMPUTED in named:
+        return None
+    if all(re.fullmatch(r"[-=_:*+\s]+", str(cell)) for cell in values.values()):
+        return "unit" if first else "title"
+    classes = [str(values[at]) for at in roles if at in values]
+    if any(map(_TOTAL.search, texts)) and all(map(_TOTAL.search, classes)):
+        return "total"
+    if list(values) == [0] and texts and _REMARK.match(texts[0]):
+        return "title"
+    if first and len(texts) == len(values) and all(map(headers.is_unit, classes)):
+        numbers = any(re.fullmatch(r"[-+]?[\d.,]*[1-9][\d.,/-]*%?", text) for text in texts)
+        return "unit" if not numbers and any(map(headers.is_unit, texts)) else None
     return None
 
 
-def _check_extent(data: bytes) -> None:
-    """The reader fills the whole rectangle up to the farthest cell, and aborts if it cannot."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(entry.file_size for entry in archive.infolist())
-            _check.limit("the bytes of the unpacked workbook", size, 2 * 10**9, "save it as CSV")
-            names = [name for name in archive.namelist() if "worksheets/" in name]
-            sheets = [archive.read(name) for name in names]
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
-        raise ValueError(f"the workbook cannot be read ({error})") from None
-    for cells in map(_FILLED_CELL.findall, sheets):
-        letters = max((column for column, _ in cells), key=lambda c: (len(c), c), default=b"")
-        width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters)))
-        area = width * max((int(row) for _, row in cells), default=0)
-        fix = "clear the stray cells far below or to the right of the trades"
-        _check.limit("the cells up to a sheet's farthest", area, _MAX_CELLS, fix)
+def _rows(table: Table, rows: Mask) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    chosen = np.flatnonzero(rows)
+    cells = zip(*(column.take(chosen).cells() for column in table.columns), strict=True)
+    return zip(chosen.tolist(), cells, strict=True)
 
 
-def _workbook(data: bytes, sheet: str | None) -> Table | None:
-    import python_calamine as calamine
-
-    if data.startswith(b"PK"):
-        _check_extent(data)
-    try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = (
-            book.sheet_names
-            if sheet is None
-            else [_check.choice("sheet", sheet, tuple(book.sheet_names))]
+def _sift(table: Table, roles: Sequence[int], renames: Renames) -> Table:
+    """Without the lines that are empty, or are units, totals, remarks or the header again."""
+    misfits, skipped, units = table.misfits, table.skipped, [""] * len(table.header)
+    kept = np.logical_or.reduce([column.filled() for column in table.columns])
+    kept[list(misfits)] = True
+    contracts = table.columns[roles[1]]
+    names = [cell for cell in contracts.text.drop_nulls().unique() if is_contract(cell)]
+    odd = kept & ~contracts.text.is_in(names).fill_null(False).to_numpy()
+    first, keys = int(kept.argmax()) if len(kept) else 0, [*map(key, table.header)]
+    starts = list[tuple[int, bool]]()
+    for row, cells in _rows(table, odd):
+        if _roles(cells, renames):
+            starts.append((row, [*map(key, _names(cells))] == keys and row not in misfits))
+            sort: str | None = "header"
+        elif (sort := _sort(cells, roles, row == first)) == "unit":
+            units = _names(cells)
+        if sort:
+            kept[row] = False
+            skipped[sort] += 1
+    for (start, same), (end, _) in itertools.pairwise([*starts, (len(kept), True)]):
+        why = (
+            f"it lies under another header, at {table.unit} {table.places[start]}; give all the "
+            "trades one header, or a file for each"
         )
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
-        }
-    except calamine.CalamineError as error:
-        raise ValueError(f"the workbook cannot be read ({error})") from None
-    tables = {
-        name: table
-        for name, rows in sheets.items()
-        if (table := _table(enumerate(rows, 1), "sheet row"))
-    }
-    if len(tables) > 1:
-        raise ValueError(
-            f"the sheets {', '.join(tables)} all hold trades; choose one with sheet (--sheet)"
-        )
-    return next(iter(tables.values()), None)
-
-
-def _frame(source: Any) -> Table | None:
-    if isinstance(source, pl.DataFrame):
-        rows, types = source.rows(), dict(source.schema)
-    else:
-        rows, types = source.astype(object).where(source.notna(), None).to_numpy().tolist(), None
-    table = _table(enumerate([list(source.columns), *rows], -1), "row")
-    return table and table._replace(types=types)
-
-
-def read(source: object, encoding: str | None, sheet: str | None) -> Table:
-    if isinstance(source, pl.LazyFrame):
-        source = source.collect()
-    if isinstance(source, pl.DataFrame) or hasattr(source, "notna"):
-        table, name = _frame(source), "the frame"
-    elif isinstance(source, str | os.PathLike):
-        data, name = Path(source).read_bytes(), os.fspath(source)
-        if data.startswith(b"PAR1"):
-            try:
-                table = _frame(pl.read_parquet(data))
-            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-                raise ValueError(f"{name} cannot be read as Parquet ({error})") from None
-        elif data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            table = _workbook(data, sheet)
-        else:
-            table = _text(decode(data, encoding))
-    else:
-        raise TypeError(
-            f"source must be a path or a Polars or pandas frame, got {_check.show(source)}"
-        )
-    if table is None:
-        raise ValueError(f"{name} {_NO_HEADER}")
-    keys = [key(column) for column in table.header if column]
-    if twice := [column for column in keys if keys.count(column) > 1]:
-        raise ValueError(f"{name} has the column {twice[0]!r} twice; rename or remove one")
-    return table
+        misfits |= dict.fromkeys(() if same else range(start, end), why)
+    if kept.all():
+        return table._replace(units=units)
+    rows, moved = np.flatnonzero(kept), np.cumsum(kept) - 1
+    return table._replace(
+        columns=[column.take(rows) for column in table.columns],
+        places=table.places[rows],
+        misfits={int(moved[row]): why for row, why in misfits.items() if kept[row]},
+        units=units,
+        typed={at: series.gather(rows) for at, series in table.typed.items()},
+    )

@@ -1,0 +1,83 @@
+"""Columns that tell of something that the row's model and contract would leave out."""
+
+import difflib
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from . import claims, headers, words
+from .classes import Classes
+from .columns import Column
+from .doubts import Doubts
+
+
+class _Feature(NamedTuple):
+    # A pattern for the header's words.
+    header: str
+    why: str
+    # A contract that takes one of these has the feature.
+    arguments: tuple[str, ...] = ()
+    # Whether a yes counts, as well as a figure.
+    may_be_flag: bool = True
+
+
+_FEATURES = [
+    _Feature(r"\bjumps?\b|\bjump(int|size|vol|mean)", "tells of jumps, which are not modelled"),
+    _Feature(
+        r"(discrete|cash|fixed) ?div|\bdiv\w* ?(schedule|dates)|^div(idend)?s?$",
+        "may be dividends in cash, which are not modelled; only dividend_yield is",
+    ),
+    _Feature(
+        r"barrier|knock|^(ko|ki)\b|trigger (level|price)|autocall",
+        "tells of a barrier, which this row's contract does not have; for one, use Barrier",
+        ("barrier", "knock"),
+    ),
+    _Feature(
+        r"averaging|^(is )?asian$|^fixing (dates|schedule)$",
+        "tells of an average, which this row's contract does not have; for one, use Asian",
+        ("fixings",),
+    ),
+    _Feature("quanto", "tells of a quanto, which is not modelled"),
+    _Feature(
+        r"^(payoff |payout )?(cap|floor)( level| strike| price)?$",
+        "may limit the payoff, which this row's contract does not; for that, use Payoff",
+        ("expression",),
+        may_be_flag=False,
+    ),
+    _Feature(r"^(exercise|call) (dates|schedule)$", "tells of early exercise, which is not priced"),
+]
+_NEUTRAL = ("vanilla", "european", "nobarrier", "standard")
+_PAYOUT = r"pay ?out|^(cash|payoff|digital)( amount)?$"
+
+
+def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> None:
+    spaced, everywhere = " ".join(words.split(header)), np.ones(len(column), dtype=bool)
+    if words.key(header).startswith(("model.", "contract.")):
+        doubts.add(column.valued(), header, column, "is under the name of no argument")
+    if difflib.get_close_matches(spaced, ["barrier"], 1, 0.9):
+        spaced = "barrier"
+    if headers.is_other(header):
+        return
+
+    def counts(cell: object) -> bool:
+        return claims.is_set(cell) and words.word(cell) not in _NEUTRAL
+
+    for feature in _FEATURES:
+        if re.search(feature.header, spaced):
+            rows = ~np.logical_or.reduce([~everywhere, *map(contracts.takes, feature.arguments)])
+            found = column.where(rows, counts if feature.may_be_flag else claims.is_figure)
+            target = "dividend_yield" if "dividend_yield" in feature.why else None
+            doubts.add(found, header, column, feature.why, target)
+    if re.search(_PAYOUT, spaced):
+        digitals = contracts.where(lambda one: re.search("Digital|Touch", str(one)))
+        found = column.where(digitals, lambda c: claims.is_figure(c) and claims.amount(c) != 1)
+        doubts.add(found, header, column, "may be what it pays, which is 1 here", "multiplier")
+    unusual = column.matches(r"(?i)^(geom(etric)?|harmonic|(floating|average)[ _-]?strike)$")
+    why = "is not priced: Asian has an arithmetic average and a fixed strike"
+    doubts.add(unusual & contracts.takes("past_fixings"), header, column, why)
+    if re.search(r"\bstart|strike (set|date)", spaced) and re.search("forward|fwd|set", spaced):
+        found = column.where(
+            ~contracts.takes("start"), lambda cell: words.flag(cell) or claims.is_figure(cell)
+        )
+        doubts.add(found, header, column, "tells of a forward start, which this contract lacks")

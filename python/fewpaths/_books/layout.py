@@ -1,0 +1,130 @@
+"""Which columns name the classes, which may give arguments, and which pass through."""
+
+import difflib
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from .. import _check
+from . import claims, headers, keywords, tables, words
+from .arguments import ARGUMENTS, RESERVED
+from .claims import Claim
+from .doubts import remedy
+from .headers import EXTRAS, Force
+from .tables import ROLES, Renames, Table
+from .words import key
+
+_TARGETS = {*ROLES, *EXTRAS, *ARGUMENTS, *(f"{r}.{name}" for r in ROLES for name in ARGUMENTS)}
+
+
+class Layout(NamedTuple):
+    # A name for each column, and no two alike.
+    names: list[str]
+    roles: dict[str, int]
+    claims: list[Claim]
+    # The columns that no name of ours or of the user's has settled.
+    judged: list[int]
+    # The columns that the result holds.
+    kept: list[int]
+
+
+def check_renames(columns: object) -> Renames:
+    if columns is None:
+        return {}
+    if not isinstance(columns, Mapping):
+        raise TypeError(
+            f"columns must be a dict such as {{'Call/Put': 'kind'}}, got {_check.show(columns)}"
+        )
+    for old, new in columns.items():
+        _check.text("each key of columns", old)
+        if new is not None and key(_check.text(f"columns[{old!r}]", new)) not in _TARGETS:
+            close = difflib.get_close_matches(key(new), sorted(_TARGETS), 1)
+            raise ValueError(
+                f"columns (--column) reads {old!r} as {new!r}, which is no argument, nor one of "
+                f"{', '.join((*ROLES, *EXTRAS))}; {remedy(old, next(iter(close), None))}"
+            )
+    return {old: new and key(new) for old, new in columns.items()}
+
+
+def _names(table: Table) -> list[str]:
+    names, taken, counts = [], set(table.header), dict[str, int]()
+    for at, header in enumerate(table.header):
+        name = stem = header or f"column_{at + 1}"
+        if not header or stem in counts:
+            while name in taken:
+                counts[stem] = counts.get(stem, 0) + 1
+                name = f"{stem}.{counts[stem]}"
+        counts.setdefault(stem, 0)
+        taken.add(name)
+        names.append(name)
+    return names
+
+
+def _own(table: Table, at: int, name: str, spelt: str, force: Force, chosen: bool) -> Claim:
+    """The claim of a column that has the name `spelt`, or was given it."""
+    role, _, target = spelt.rpartition(".")
+    column = table.columns[at]
+    if target == "side":
+        return Claim(name, target, force, keywords.sides(column))
+    if target == "exercise":
+        return Claim(name, target, force, keywords.translated(column, words.STYLES))
+    if target == "kind" and chosen:
+        flags = keywords.yes_no(name, column)
+        return Claim(name, target, force, flags.column if flags else column)
+    unit = headers.unit(table.units[at])
+    if chosen and not unit and claims.suits(headers.unit(name), target):
+        unit = headers.unit(name) if len(name) > 1 else ""
+    if not claims.suits(unit, target):
+        raise ValueError(
+            f"column {name} is in {table.units[at]!r}, which is no unit that is read for {target}; "
+            "write the full values, and clear that unit"
+        )
+    return Claim(name, target, force, claims.in_unit(column, unit), role)
+
+
+def lay_out(table: Table, renames: Renames) -> Layout:
+    names = _names(table)
+    olds = tables.renamed(names, renames)
+    if unknown := [old for old in renames if old not in olds.values()]:
+        raise ValueError(
+            f"columns (--column) names {', '.join(map(repr, unknown))}, which the book lacks; "
+            f"it has {', '.join(map(repr, names))}"
+        )
+    layout, owners = Layout(names, {}, [], [], []), dict[str, str]()
+    # The user's choices come first, so that they outrank the file's own names.
+    for at in sorted(range(len(names)), key=lambda at: at not in olds):
+        name, column = names[at], table.columns[at]
+        spelt = renames[olds[at]] if at in olds else key(table.header[at])
+        if spelt is None:
+            layout.kept.append(at)
+        elif spelt in owners and (at in olds or spelt in ROLES):
+            raise ValueError(
+                f"the book has the column {spelt!r} twice, as {owners[spelt]!r} and {name!r}; "
+                f"for the one that is something else, {remedy(name, None)}"
+            )
+        elif spelt in ROLES:
+            layout.roles[spelt], owners[spelt] = at, name
+        elif at in olds or (spelt in _TARGETS and spelt not in ("side", "exercise")):
+            force = Force.SAME if spelt in owners else Force.OWN
+            layout.claims.append(_own(table, at, name, spelt, force, at in olds))
+            reserved = spelt in RESERVED or "." in spelt or (at in olds and spelt in ARGUMENTS)
+            if force != Force.OWN or not reserved:
+                layout.kept.append(at)
+            owners.setdefault(spelt, name)
+        elif table.header[at] or (column.filled() & ~column.lost()).any():
+            layout.judged.append(at)
+            layout.kept.append(at)
+            found = [
+                *claims.by_numbers(name, column, headers.unit(table.units[at])),
+                *keywords.by_keywords(name, column),
+            ]
+            layout.claims.extend(claim for claim in found if claim.column.filled().any())
+    if any(words.word(name) in ("delta", "gamma", "vega") for name in names):
+        # Among Greeks, Rho is one too.
+        layout.claims[:] = [
+            c._replace(force=Force.LIKE, counts=lambda cell: 0 < abs(claims.amount(cell) or 0) <= 1)
+            if c.force == Force.SPARE and words.word(c.header) == "rho"
+            else c
+            for c in layout.claims
+        ]
+    layout.claims.sort(key=lambda claim: claim.force)
+    return layout

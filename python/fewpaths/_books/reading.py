@@ -1,0 +1,137 @@
+"""From a table to trades: lay out the columns, settle them, then read the rows."""
+
+import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from .. import _check, _greeks, _price
+from . import arguments, batches, cells, features, frames, positions
+from .claims import Claim
+from .classes import Classes
+from .doubts import Doubts
+from .headers import Force
+from .layout import Layout, lay_out
+from .market import Entry
+from .rows import RowReader, Trade
+from .settle import Settlement
+from .tables import ROLES, Renames, Table
+from .words import key
+
+_OWN_COLUMNS = {*_price.SCHEMA, *_greeks.SCHEMA, "position_value", "problem"}
+
+
+class Reading(NamedTuple):
+    batches: list[batches.Batch]
+    trades: dict[int, Trade | str]
+    others: pl.DataFrame
+    sizes: pl.Series | None
+    assumed: str
+
+
+def _habits(table: Table, found: Sequence[Claim], chosen: cells.Habits) -> cells.Habits:
+    """The columns with our own names speak first, since the others may go unread."""
+
+    def seen(most: Force, usual: str | None) -> cells.Habits:
+        telling = (cell for c in found if c.force <= most for cell in c.column.telling())
+        return cells.habits(telling, usual)
+
+    own = every = seen(Force.OWN, table.usual_decimal)
+    if any(Force.OWN < claim.force < Force.LIKE for claim in found):
+        every = seen(Force.SPARE, table.usual_decimal)
+    decimal = own.decimal if own.decimal in (".", ",") else every.decimal
+    return cells.Habits(
+        chosen.decimal or decimal, chosen.date_order or own.date_order or every.date_order
+    )
+
+
+def _others(
+    table: Table, layout: Layout, kept: Iterable[int], held: positions.Positions | None
+) -> pl.DataFrame:
+    columns, taken = [pl.Series("row", np.arange(len(table.places)), pl.Int64)], set(layout.names)
+    own = held.sources[0].header if held and held.sources[0].force == Force.OWN else None
+    for at in sorted(kept):
+        name = layout.names[at]
+        if held and name == own:
+            columns.append(pl.Series("quantity", held.quantities, nan_to_null=True))
+            continue
+        while (
+            key(name) in _OWN_COLUMNS
+            or name == "quantity"
+            or (name != layout.names[at] and name in taken)
+        ):
+            name = f"input_{name}"
+        taken.add(name)
+        series = table.typed[at] if at in table.typed else frames.as_series(table.columns[at])
+        columns.append(series.alias(name))
+    return pl.DataFrame(columns)
+
+
+def _assumed(
+    table: Table, passed: Iterable[str], sources: Sequence[Claim], settled: Settlement
+) -> str:
+    def rows(count: int) -> str:
+        return f" ({count} row{'s' * (count != 1)})" * (count != len(table.places))
+
+    read = [
+        f"{c.header} as {c.target}"
+        for c in sources
+        if key(c.header).rpartition(".")[2] != c.target or c.target in ("side", "multiplier")
+    ]
+    parts = {
+        "read": dict.fromkeys(read),
+        "passed through": [name for name in passed if name not in {c.header for c in sources}],
+        "defaults": [f"{name}{rows(count)}" for name, count in settled.defaults.items()],
+        "skipped": [
+            *(f"{n} {sort} line{'s' * (n != 1)}" for sort, n in table.skipped.items() if n),
+            *(f"sheet {name}" for name in table.other_sheets),
+        ],
+    }
+    said = "; ".join(f"{what}: {', '.join(items)}" for what, items in parts.items() if items)
+    return " ".join(said.split())
+
+
+def read(
+    table: Table,
+    renames: Renames,
+    market: Mapping[str, Entry | ValueError],
+    chosen: cells.Habits,
+    as_of: datetime.date | None,
+) -> Reading:
+    layout, doubts = lay_out(table, renames), Doubts()
+    reader = arguments.Reader(_habits(table, layout.claims, chosen), as_of, table.epoch)
+    classes = {
+        role: Classes(role, layout.names[at], table.columns[at], market if role == "model" else {})
+        for role in ROLES
+        for at in [layout.roles[role]]
+    }
+    judged = [(layout.names[at], table.columns[at]) for at in layout.judged]
+    for header, column in judged:
+        features.check(header, column, classes["contract"], doubts)
+    settled = Settlement(layout.claims, classes, reader, doubts)
+    held = positions.read(layout.claims, judged, classes["contract"], reader.habits, doubts)
+    if table.blind and settled.blanks.any():
+        _check.warn(
+            f"{table.unit} {table.places[settled.blanks.argmax()]} takes a default for a blank "
+            "cell, and in this format an error such as #N/A looks blank; save it as .xlsx"
+        )
+
+    rows = RowReader(classes, settled.sources, reader, doubts.found)
+    unread, sound = np.ones((2, len(table.places)), dtype=bool)
+    unread[list(table.misfits)] = sound[list(doubts.found)] = False
+    found = batches.find(rows, unread & sound)
+    for batch in found:
+        unread[batch.rows] = False
+    trades = rows.read(np.flatnonzero(unread)) | table.misfits
+
+    kept = {*layout.kept, *(at for at, name in enumerate(layout.names) if name in settled.unread)}
+    sources = [*settled.sources, *(held.sources if held else ())]
+    return Reading(
+        found,
+        trades,
+        _others(table, layout, kept, held),
+        None if held is None else pl.Series(held.sizes, nan_to_null=True),
+        _assumed(table, [layout.names[at] for at in sorted(kept)], sources, settled),
+    )

@@ -1,0 +1,200 @@
+"""Settles, for all rows at once, which column gives each argument and which rows are in doubt."""
+
+import dataclasses
+import functools
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _check, _contracts
+from . import claims, words
+from .arguments import ARGUMENTS, FIELDS, RESERVED, SPANS, TIMES, TWO_FACED, Reader, default
+from .claims import Claim
+from .classes import Classes
+from .columns import Mask
+from .doubts import Doubts
+from .headers import Force
+from .market import Entry
+
+# Whether a row takes these depends on its other arguments, so they are settled last.
+_DEPENDENT = ("correlation", "past_fixings", "elapsed", "past_average")
+_SWAPS = ("payer", "receiver")
+
+
+class Settlement:
+    def __init__(
+        self, found: Sequence[Claim], classes: Mapping[str, Classes], reader: Reader, doubts: Doubts
+    ) -> None:
+        self.classes, self.reader, self.doubts = classes, reader, doubts
+        self.nowhere = np.zeros(len(classes["model"].codes), dtype=bool)
+        self.known = np.logical_and.reduce(
+            [one.where(lambda kind: not isinstance(kind, Exception)) for one in classes.values()]
+        )
+        # The columns that give arguments, each blank on the rows where it does not.
+        self.sources: list[Claim] = []
+        # Columns with an argument's name, some of whose values are something else.
+        self.unread: set[str] = set()
+        # How many rows took each default, and which took one for a blank cell.
+        self.defaults = Counter[str]()
+        self.blanks = self.nowhere.copy()
+        for name in sorted(ARGUMENTS, key=lambda name: (name in _DEPENDENT, name)):
+            self._settle(name, [claim for claim in found if claim.target == name])
+        for claim in found:
+            if claim.target == "exercise":
+                self._exercise(claim)
+            elif claim.target == "contract":
+                plain = classes["contract"].where(lambda kind: kind is _contracts.European)
+                why = "is another contract than this row's European; write it under contract"
+                self._doubt(plain & claim.column.filled(), claim, why, readable=False)
+
+    def _doubt(self, rows: Mask, claim: Claim, why: str, readable: bool = True) -> None:
+        target = claim.target if readable else None
+        self.doubts.add(rows & self.known, claim.header, claim.column, why, target)
+
+    def _exercise(self, claim: Claim) -> None:
+        def other(cell: object) -> object:
+            return cell != "european" and claim.counts(cell) and cell != "-"
+
+        column = claim.column.map(lambda cell: "American" if cell == "early" else cell)
+        why = "is not European, and only European exercise is priced"
+        self._doubt(
+            claim.column.where(self.known, other), claim._replace(column=column), why, False
+        )
+
+    def _given(self, *names: str) -> Mask:
+        given = [source.column.filled() for source in self.sources if source.target in names]
+        return functools.reduce(np.logical_or, given, self.nowhere)
+
+    def _moot(self, name: str) -> Mask:
+        """The rows whose class has this argument, but whose other arguments leave it no use."""
+        if name == "correlation":
+            models = self.classes["model"]
+            lists = [
+                source.column.matches("^[\\[\uff3b]")
+                | source.column.where(source.column.text.is_null().to_numpy(), _check.is_sequence)
+                for source in self.sources
+                if source.target in ("spot", "vol", "beta", "dividend_yield")
+            ]
+            one = models.takes("vol") & ~functools.reduce(np.logical_or, lists, self.nowhere)
+            return one | models.entries(
+                lambda entry: hasattr(entry.model, "vol") and entry.model._dynamics.assets == 1
+            )
+        if name not in _DEPENDENT:
+            return self.nowhere
+        return ~self._given("fixings") if name == "past_fixings" else self._given("fixings")
+
+    def _takes(self, name: str, role: str = "") -> Mask:
+        roles = [one for own, one in self.classes.items() if role in ("", own)]
+        return functools.reduce(np.logical_or, [one.takes(name) for one in roles], self.nowhere)
+
+    def _settle(self, name: str, found: Sequence[Claim]) -> None:
+        moot, models = self._moot(name), self.classes["model"]
+        takes = self._takes(name) & ~moot
+        left = (
+            models.entries(lambda entry: name in entry.left and hasattr(entry.model, name)) & ~moot
+        )
+        for claim in found:
+            wanting = takes & ~self._given(name)
+            if name == "kind" and claim.force != Force.OWN:
+                claim = self._in_family(claim)
+            if claim.force == Force.OWN:
+                self._own(claim, moot)
+                continue
+            if claim.force == Force.LIKE:
+                rows = claim.column.where(wanting & self.known, claim.counts)
+                self._doubt(rows, claim, f"may give {name}, which this row has in no other column")
+            else:
+                self._compare(claim, takes)
+                if (used := wanting & claim.column.filled()).any():
+                    self.sources.append(claim._replace(column=claim.column.only(used)))
+            counts = claim.counts if claim.force == Force.LIKE else claims.is_figure
+            why = f"may give {name}, which the row's market entry leaves out; add it there"
+            self._doubt(claim.column.where(left, counts), claim, why, readable=False)
+        wanting = takes & ~self._given(name) & self.known
+        self._count_defaults(name, wanting, left & self.known)
+        if any(claim.force < Force.LIKE for claim in found):
+            self.blanks |= wanting
+
+    def _in_family(self, claim: Claim) -> Claim:
+        """An option's Pay may be its premium, and a swaption's Call tells nothing more."""
+        swaps = claim.column.text.is_in(_SWAPS).fill_null(False).to_numpy()
+        swaptions = self._takes("fixed_rate")
+        foreign = (swaps & ~swaptions) | (~swaps & swaptions & self._given("kind"))
+        return claim._replace(column=claim.column.only(~foreign))
+
+    def _own(self, claim: Claim, moot: Mask) -> None:
+        name, column = claim.target, claim.column
+        takes = self._takes(name, claim.role)
+        stray = column.valued() & ~takes
+        if not claim.role and (name in TWO_FACED or name not in RESERVED):
+            # Unless it may be meant to replace a value of the market's.
+            replaces = self.classes["model"].entries(lambda entry: hasattr(entry.model, name))
+            if (stray & self.known).any():
+                self.unread.add(claim.header)
+            stray = column.where(stray & replaces, lambda cell: (claims.amount(cell) or 0) > 0)
+        why = "this row's model and contract do not take it; leave it blank, or"
+        self.doubts.say(stray & self.known, claim.header, why)
+        used = column.only(takes & ~(moot & column.missing))
+        if used.filled().any():
+            self.sources.append(claim._replace(column=used))
+
+    def _compare(self, claim: Claim, takes: Mask) -> None:
+        """Doubts the rows on which a column before this one, or the market, says otherwise."""
+        name, column = claim.target, claim.column
+        read = functools.partial(self._value, name)
+        for source in self.sources:
+            if source.target != name or claim.force == Force.SPARE > source.force:
+                continue
+            alike = column.text.eq(source.column.text).fill_null(False).to_numpy()
+            rows = np.flatnonzero(takes & column.valued() & source.column.valued() & ~alike)
+            pairs = zip(column.take(rows).cells(), source.column.take(rows).cells(), strict=True)
+            differ = self.nowhere.copy()
+            differ[rows] = [not _agree(name, read(a), read(b)) for a, b in pairs]
+            why = f"disagrees with column {source.header} about {name}; keep one of them"
+            self._doubt(differ, claim, why, readable=False)
+        models = self.classes["model"]
+        for code, entry in enumerate(models.found if claim.force == Force.SAME else ()):
+            if isinstance(entry, Entry) and name not in entry.left and hasattr(entry.model, name):
+                value = getattr(entry.model, name)
+                rows = np.flatnonzero((models.codes == code) & column.valued())
+                differ = self.nowhere.copy()
+                differ[rows] = [not _agree(name, read(c), value) for c in column.take(rows).cells()]
+                why = f"disagrees with the market entry about {name}; keep one of them"
+                self._doubt(differ, claim, why, readable=False)
+
+    def _value(self, name: str, cell: object) -> Any:
+        try:
+            with _check.muted():
+                return self.reader.argument(None, name, cell)
+        except (ValueError, TypeError, OverflowError):
+            return None
+
+    def _count_defaults(self, name: str, wanting: Mask, left: Mask) -> None:
+        for classes in self.classes.values() if wanting.any() or left.any() else ():
+            counts = np.bincount(classes.codes[wanting | left], minlength=len(classes.found))
+            for one, count in zip(classes.found, counts.tolist(), strict=True):
+                kind = type(one.model) if isinstance(one, Entry) else one
+                if count and name in FIELDS.get(kind, ()):
+                    value = default(kind, name)
+                    if value is not dataclasses.MISSING:
+                        shown = f"{value:g}" if isinstance(value, float) else str(value)
+                        self.defaults[f"{name}={shown}"] += count
+
+
+def _agree(name: str, one: Any, other: Any) -> bool:
+    """Whether two values may be one, rounded. What cannot be compared contradicts nothing."""
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        pairs = zip(one, other, strict=False)
+        return len(one) == len(other) and all(_agree(name, a, b) for a, b in pairs)
+    if isinstance(one, float) and isinstance(other, float):
+        # Day counts differ.
+        if name in TIMES | SPANS:
+            return math.isclose(one, other, rel_tol=0.015, abs_tol=0.015)
+        return math.isclose(one, other, rel_tol=1e-3)
+    if name in ("kind", "knock"):
+        meant = {*words.KINDS.values(), *words.KNOCKS.values()}
+        return one == other or not {str(one), str(other)} <= meant
+    return True

@@ -1,0 +1,54 @@
+"""Reads a file or a frame as a table, by what it is and whatever it is called."""
+
+import os
+from pathlib import Path
+
+import polars as pl
+
+from .. import _check
+from . import frames, text, workbooks
+from .tables import Renames, Table
+
+
+def _file(path: str, encoding: str | None, sheet: str | None, renames: Renames) -> Table | None:
+    data = Path(path).read_bytes()
+    if data.startswith(b"PAR1"):
+        try:
+            return frames.from_polars(pl.read_parquet(data), renames)
+        except (pl.exceptions.PolarsError, OSError) as error:
+            raise ValueError(f"{path} cannot be read as Parquet ({error})") from None
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return workbooks.read(data, sheet, renames)
+    return text.read(text.decode(data, encoding), renames)
+
+
+def read(source: object, encoding: str | None, sheet: str | None, renames: Renames) -> Table:
+    if isinstance(source, pl.LazyFrame):
+        source = source.collect()
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the frame"
+    try:
+        if isinstance(source, str | os.PathLike):
+            table = _file(name, encoding, sheet, renames)
+        elif isinstance(source, pl.DataFrame):
+            table = frames.from_polars(source, renames)
+        elif hasattr(source, "notna") and hasattr(source, "columns"):
+            table = frames.from_pandas(source, renames)
+        else:
+            raise TypeError(
+                f"source must be a path or a Polars or pandas frame, got {_check.show(source)}"
+            )
+    except BaseException as error:
+        # Each Rust library has a class of its own for a panic, and calamine exports none.
+        if type(error).__name__ != "PanicException":
+            raise
+        raise ValueError(
+            f"{name} cannot be read ({error}); look for a date or a time far out of range, or "
+            "save it as CSV"
+        ) from None
+    if table is None:
+        raise ValueError(
+            f"{name} has no header with the columns model and contract, which name the classes; "
+            "if it calls them otherwise, pass columns={'Product': 'contract'} "
+            "(--column Product=contract)"
+        )
+    return table
