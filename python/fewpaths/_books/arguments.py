@@ -129,6 +129,8 @@ class Reader:
             )
         if isinstance(cell, Mapping):
             return self._curve(cell)
+        if name == "kind" and words.word(cell) not in words.KINDS:
+            raise ValueError(f"{_check.show(cell)} is not call or put, nor payer or receiver")
         if name in _KEYWORDS:
             spelt = words.key(cell).replace("_", "-").removesuffix(".")
             return _KEYWORDS[name].get(words.word(cell), spelt)

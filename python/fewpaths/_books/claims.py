@@ -81,7 +81,7 @@ def suits(unit: str, target: str) -> bool:
     return unit == "" or (unit in ("%", "bp") and target not in ("quantity", "multiplier"))
 
 
-def _scale_in_doubt(column: Column, target: str, unit: str) -> bool:
+def scale_in_doubt(column: Column, target: str, unit: str) -> bool:
     """Whether the numbers look like percentages that the header does not own to, or the reverse."""
     if target not in _FRACTIONS or unit == "bp":
         return False
@@ -114,6 +114,14 @@ def _is_numeric(cell: object) -> bool:
     return amount(cell) is not None or is_figure(cell)
 
 
+def _may_not_be_years(header: str, target: str, sample: Sequence[Any]) -> bool:
+    """A Term of 12 or an Expiry of 30 is as likely to be months or days."""
+    if target == "fixings" or re.search(r"\b(y|yrs?|years)\b", " ".join(words.split(header))):
+        return False
+    most = 1 if words.word(header) == "term" else 5 if target == "maturity" else 50
+    return any(most < (amount(cell) or 0) < 36_526 for cell in sample)
+
+
 def by_numbers(header: str, column: Column, unit: str) -> Iterator[Claim]:
     sample = column.sample()
     # The K of a strike is no unit.
@@ -123,9 +131,11 @@ def by_numbers(header: str, column: Column, unit: str) -> Iterator[Claim]:
             continue
         # A Position may be Long, and an Underlying may be SPX.
         fits = _has_digit if target in TIMES | SPANS else _is_numeric
-        if force == Force.SPARE and target not in _FRACTIONS and share(sample, fits) <= 0.5:
+        if force == Force.SPARE and sample and share(sample, fits) <= 0.5:
             force = Force.LIKE
-        if force < Force.LIKE and suits(unit, target) and not _scale_in_doubt(column, target, unit):
+        if target in TIMES | SPANS and not unit and _may_not_be_years(header, target, sample):
+            force = Force.LIKE
+        if force < Force.LIKE and suits(unit, target) and not scale_in_doubt(column, target, unit):
             yield Claim(header, target, force, in_unit(column, unit))
         else:
             yield Claim(header, target, Force.LIKE, column, counts=_counts(target))

@@ -53,7 +53,8 @@ _PAYOUT = r"pay ?out|^(cash|payoff|digital)( amount)?$"
 
 def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> None:
     spaced, everywhere = " ".join(words.split(header)), np.ones(len(column), dtype=bool)
-    if words.key(header).startswith(("model.", "contract.")):
+    known = any(guess.force < headers.Force.LIKE for guess in headers.guesses(header))
+    if words.key(header).startswith(("model.", "contract.")) and not known:
         doubts.add(column.valued(), header, column, "is under the name of no argument")
     if difflib.get_close_matches(spaced, ["barrier"], 1, 0.9):
         spaced = "barrier"

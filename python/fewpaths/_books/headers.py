@@ -67,12 +67,14 @@ _NAMES = {
     "tenor": "| swaptenor",
     "kind": "callput putcall callorput putorcall cp pc cpflag pcflag putcallindicator putcallflag "
     "callputflag callputindicator putcallind optionkind payrec payreceive payerreceiver |",
-    "quantity": "qty quantite cantidad menge anzahl 数量 | position pos netposition positionsize "
-    "netqty netquantity signedqty signedquantity positionqty tradeqty contracts lots units "
+    "quantity": "qty quantite cantidad menge anzahl 数量 | position netposition positionsize "
+    "netqty netquantity signedqty signedquantity positionqty tradeqty tradequantity "
+    "contracts lots units "
     "numbercontracts numcontracts nocontracts",
     "side": "buysell sellbuy buyorsell bs longshort shortlong longorshort ls boughtsold direction "
     "tradeside tradedirection ourside buysellflag buysellindicator bsflag longshortflag "
-    "longshortindicator positionside kaufverkauf achatvente compraventa 売買 売買区分 买卖 "
+    "longshortindicator positionside kaufverkauf kv achatvente av "
+    " compraventa 売買 売買区分 买卖 "
     "买卖方向 | position pos action dir sign sens richtung transaction transactiontype tradetype "
     "positiontype orderside orderaction",
     "multiplier": "mult contractmultiplier contractmult pricemultiplier optionmultiplier "
@@ -128,6 +130,8 @@ _UNITS = {
     **dict.fromkeys(["years", "year", "yrs", "yr", "y"], ""),
     **dict.fromkeys(["000", "thousands", "millions", "k", "m", "mm", "mn", "mio", "cents"], "?"),
 }
+# An Expiry Month is part of a date, and no count of months.
+_PARTS = {"day", "month", "year"}
 _LABELS = {*_FILLER, *_MONEY, *_UNITS, "p", "a", "text", "name", "date", "number", "units", "ccy"}
 _LABELS |= {"currency", "contracts", "lots", "shares", "points", "per", "yyyy", "dd", "s", "basis"}
 
@@ -151,8 +155,12 @@ def unit(text: str) -> str:
 
 def guesses(header: str) -> list[Guess]:
     # This is how pandas, Polars and we tell apart two columns of one name.
-    parts = words.split(re.sub(r"(\.|_duplicated_)\d+$", "", header))
-    core = [part for part in parts if part not in _FILLER | _MONEY and part not in _UNITS]
+    parts = words.split(re.sub(r"(\.|_duplicated_)\d+$|\bp\.a\b", "", header))
+    core = [
+        part
+        for part in parts
+        if part not in _FILLER | _MONEY and part not in _UNITS.keys() - _PARTS
+    ]
     if found := _KNOWN.get("".join(parts)):
         return found
     if found := _KNOWN.get("".join(core)):
@@ -170,7 +178,3 @@ def guesses(header: str) -> list[Guess]:
 
 def is_other(header: str) -> bool:
     return bool(_OTHER.search(" ".join(words.split(header))))
-
-
-def is_bare(header: str, *names: str) -> bool:
-    return "".join(words.split(header)) in names

@@ -10,28 +10,37 @@ from .claims import Claim, is_figure, share
 from .columns import Column
 from .headers import Force
 
-# Under these, a word such as Put, Sell or American is not about the trade's terms.
-_PROSE = re.compile(
-    r"\b(notes?|comments?|remarks?|memo|rating|recommendation|view|outlook|signal|analyst|grade"
-    "|status|initials|owner|trader|user|desk|book|portfolio|account|region|country|market|venue"
-    "|exchange|counterparty|broker|tier|group|category|bucket|horizon|term|tenor|duration|hedge"
-    r"|capacity|currency|ccy|sector|priority|settlement|settle|delivery|session)\b"
+# Under these, Sell or Short is no side, and American is no style of exercise.
+_OPINIONS = "rating|recommendation|view|outlook|signal|analyst|horizon|term|tenor|duration|bucket"
+_PLACES = "region|country|nationality|market|venue|exchange|desk|counterparty|broker|session"
+# Under these, a letter or a word in a sentence is not about the trade's terms.
+_PROSE = (
+    rf"\b({_OPINIONS}|{_PLACES}|notes?|comments?|remarks?|memo|grade|status|initials|owner|trader"
+    "|user|book|portfolio|account|tier|group|hedge|capacity|currency|ccy|sector|priority|size"
+    r"|settlement|settle|delivery)\b"
 )
-_NAMING = re.compile(r"\b(id|ref|ticker|symbol|underlying|asset|name|code|class|series|label)\b")
-_KIND_HEADERS = r"call|put|\b(cp|pc|c p|p c|right|kind|payoff|phi|omega)\b|\bopt\w* ?(typ|art)"
+_NAMING = r"\b(id|ref|ticker|symbol|underlying|asset|name|code|class|series|label)\b"
+_KIND_HEADERS = r"call (or )?put|put (or )?call|\b(c p|p c)\b|\bopt\w* ?(typ|art|kind|right)"
+_KIND_HINTS = r"\b(kind|cp|pc|right|phi|omega|put)\b|^(type?|flag|payoff( type)?|opt(ion)?)$"
 _SIDE_HEADERS = r"\b(side|buy|sell|bought|sold|direction|sign|b s|l s|bs|ls)\b|long short"
-_STYLE_HEADERS = r"exer|style|american|european|\bae\b"
+_SIDE_WORDS = words.among(
+    "side direction b s l buy sell bought sold long short or trade deal flag ind indicator code"
+)
+_STYLE_HEADERS = r"exer|style|american|european"
+_EUROPEAN = {word: style for word, style in words.STYLES.items() if style == "european"}
 _TYPE_HEADERS = r"\b(type|typ|style|product|payoff|instrument|structure|flag)\b"
 # The word put, or a listed put's symbol such as SPX 271217P05500000 or SPX 12/17/27 P5500.
-_PUT = r"(?i)(^|[^a-z])(puts?|payer)([^a-z]|$)|(?-i:\d{6}P\d|[a-z]Put|\d ?P$| P ?\d{2,})"
+_PUT = r"(?i)(^|[^a-z])(puts?|payer)([^a-z]|$)|(?-i:\d{6}P\d|[a-z]Put|[ _-][\d.]+ ?P$| P ?\d{2,})"
 _SOLD = r"(?i)^(sell|sold|short)$|\b(sell|sold|short|written)\W(.*\W)?(call|put|option)s?\b"
 _EARLY = r"(?i)^(american|bermudan)$|\b(american|bermudan)\W(call|put|option|style|exercise)"
+_PUTS, _CODES = ("put", "payer"), words.among("0 1 2 -1 y n yes no true false")
+_PRODUCTS = words.among("vanilla plainvanilla option equity index stock fx otc listed commodity")
 _YES_NO = {
     "kind": {"call": ("call", "put"), "put": ("put", "call"), "payer": ("payer", "receiver")},
     "side": dict.fromkeys(["buy", "long", "bought"], ("buy", "sell"))
     | dict.fromkeys(["sell", "short", "sold"], ("sell", "buy")),
-    "exercise": dict.fromkeys(["american", "bermudan", "earlyexercise"], ("early", "european"))
-    | {"european": ("european", "early")},
+    "exercise": dict.fromkeys(["american", "bermudan", "earlyexercise"], ("American", "european"))
+    | {"european": ("european", "American")},
 }
 
 
@@ -44,7 +53,7 @@ def translated(column: Column, table: Mapping[str, str]) -> Column:
 def sides(column: Column) -> Column:
     """1 is a purchase, unless a 0 shows that the numbers are flags."""
     signs = {} if any(words.word(c) == "0" for c in column.sample()) else {"1": "buy", "-1": "sell"}
-    return translated(column, words.SIDES | signs | {"-": "sell"})
+    return translated(column, words.SIDES | signs)
 
 
 def yes_no(header: str, column: Column) -> Claim | None:
@@ -79,12 +88,21 @@ class _Text(NamedTuple):
     spaced: str
     named: Mapping[str, Force]
 
-    def says(self, pattern: str | re.Pattern[str]) -> bool:
+    def says(self, pattern: str) -> bool:
         return bool(re.search(pattern, self.spaced))
 
     def share(self, table: Mapping[str, str], shortest: int = 1) -> float:
         spelt = [*map(words.word, self.sample)]
         return share(spelt, lambda w: w in table and (len(w) >= shortest or not w.isascii()))
+
+    def is_named(self, target: str) -> bool:
+        """Two bare letters name nothing for sure: CP may be the counterparty, and BS a price."""
+        terse = re.fullmatch("[a-zA-Z]{2}", self.header)
+        return self.named.get(target) == Force.SAME and not terse
+
+    def is_signs(self) -> bool:
+        spelt = {words.word(cell) for cell in self.sample}
+        return "-1" in spelt and spelt <= {"1", "-1"}
 
     def doubt(self, target: str, counts: Callable[[Any], object]) -> Claim:
         return Claim(self.header, target, Force.LIKE, self.column, counts=counts)
@@ -95,64 +113,74 @@ class _Text(NamedTuple):
 
 
 def _kind(it: _Text) -> Iterator[Claim]:
-    hinted, plain = it.says(_KIND_HEADERS), it.named.get("kind") == Force.SAME
-    generic = headers.is_bare(
-        it.header, "type", "typ", "option", "opt", "flag", "optiontype", "opttype"
-    )
-    table = words.KINDS | ({"p": "payer", "r": "receiver"} if it.says(r"\bpay") else {})
-    signs = {words.word(cell) for cell in it.sample}
-    if plain and "-1" in signs and signs <= {"1", "-1"}:
+    table = words.KINDS | ({"p": "payer", "r": "receiver"} if it.says(r"\bpay\b") else {})
+    named, hinted = it.is_named("kind"), it.says(_KIND_HINTS)
+    strong = named or (it.says(_KIND_HEADERS) and not it.says("price|premium|vol|ratio|parity"))
+    if named and it.is_signs():
         table |= {"1": "call", "-1": "put"}
-    if it.says(_PROSE) and not hinted:
-        return
-    if plain or ((generic or headers.is_bare(it.header, "right")) and it.share(table) >= 0.5):
+    qualified = it.says(_PROSE) or it.says(r"\b(prev\w*|old|other|next|leg|orig\w*)\b")
+    if named or ((strong or hinted) and not qualified and it.share(table) >= 0.5):
         yield Claim(it.header, "kind", Force.SAME, translated(it.column, table))
-    elif it.share(table, 3) > 0.5 and not it.says(r"prev|old|other|next|leg|orig"):
+    elif it.share(table, 3) > 0.5 and not qualified:
         yield Claim(it.header, "kind", Force.SPARE, translated(it.column, table))
-    elif hinted and not headers.is_other(it.header) and not it.says("price|premium|vol|ratio|oi"):
-        usual = {*CLASSES["contract"], *words.STYLES, "vanilla", "plainvanilla", "call", "option"}
-        usual |= {"equity", "index", "stock", "fx", "otc", "listed", "commodity", "future"}
+    elif strong and not qualified:
+        usual = {*CLASSES["contract"], *words.STYLES, *_PRODUCTS}
         yield it.doubt(
-            "kind", lambda c: words.word(c) not in usual and table.get(words.word(c)) != "call"
+            "kind", lambda cell: table.get(w := words.word(cell)) != "call" and w not in usual
         )
     else:
-        if generic or (it.share(table) == 1 and not it.says(_NAMING)):
-            codes = ("0", "1", "2", "-1") if generic else ()
-            yield it.doubt("kind", lambda c: table.get(w := words.word(c)) == "put" or w in codes)
-        yield it.mentions("kind", _PUT)
+        prose = it.says(_PROSE)
+        letters = not prose and (hinted or (it.share(table) == 1 and not it.says(_NAMING)))
+        if letters or it.share(table, 3) > 0.5:
+            spelt = {words.word(cell) for cell in it.sample}
+            codes = _CODES if hinted and spelt <= _CODES else ()
+            yield it.doubt("kind", lambda c: table.get(w := words.word(c)) in _PUTS or w in codes)
+        if not prose:
+            yield it.mentions("kind", _PUT)
 
 
 def _side(it: _Text) -> Iterator[Claim]:
-    force, full = it.named.get("side"), it.share(words.SIDES)
-    ones = bool(it.sample) and {words.word(cell) for cell in it.sample} <= {"1", "-1"}
-    if force == Force.SAME and it.share(words.KINDS | words.KNOCKS) <= 0.5:
-        yield Claim(it.header, "side", force, sides(it.column))
-    elif force == Force.SPARE and (full >= 0.5 or (ones and "quantity" not in it.named)):
+    full, signs, spare = it.share(words.SIDES), it.is_signs(), "side" in it.named
+    plain = spare or (it.says(_SIDE_HEADERS) and set(it.spaced.split()) <= _SIDE_WORDS)
+    if (it.is_named("side") and it.share(words.KINDS | words.KNOCKS) <= 0.5) or (
+        plain and (full >= 0.5 or (signs and "quantity" not in it.named))
+    ):
         yield Claim(it.header, "side", Force.SAME, sides(it.column))
-    elif it.says(_SIDE_HEADERS) and (full or ones):
+    elif it.says(_SIDE_HEADERS) and (full or signs) and not it.says(_OPINIONS):
         # It may be the other party's side, so a purchase is in doubt too.
-        theirs = it.says("client|counterparty|cpty|customer|their")
-        usual = () if theirs else ("buy",)
+        usual = () if it.says("client|counterparty|cpty|customer|their") else ("buy",)
         yield Claim(
             it.header, "side", Force.LIKE, sides(it.column), counts=lambda c: c not in usual
         )
-    elif not it.says(_PROSE):
-        if it.share(words.SIDES, 3) > 0.5 or (full == 1 and not it.says(_NAMING)):
+    elif spare and share(it.sample, lambda cell: re.fullmatch("[a-zA-Z]", str(cell))) > 0.5:
+        yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) != "buy")
+    elif not it.says(rf"\b({_OPINIONS})\b"):
+        prose = it.says(_PROSE)
+        if it.share(words.SIDES, 3) > 0.5 or (full == 1 and not prose and not it.says(_NAMING)):
             yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) == "sell")
-        yield it.mentions("side", _SOLD)
+        elif signs and not (
+            prose or it.named or it.says(_KIND_HINTS) or headers.is_other(it.header)
+        ):
+            yield it.doubt("side", lambda cell: words.word(cell) == "-1")
+        if not prose:
+            yield it.mentions("side", _SOLD)
+
+
+def styles(column: Column) -> Column:
+    return translated(column, _EUROPEAN)
 
 
 def _exercise(it: _Text) -> Iterator[Claim]:
-    def early(cell: object) -> bool:
-        return words.STYLES.get(words.word(cell)) == "early"
-
-    if it.named.get("exercise") == Force.SAME:
-        yield Claim(it.header, "exercise", Force.SAME, translated(it.column, words.STYLES))
-    elif it.says(_STYLE_HEADERS) or not it.says(_PROSE):
-        letters = {words.word(cell) for cell in it.sample} == {"a", "e"}
-        if it.says(_STYLE_HEADERS) or it.share(words.STYLES, 4) > 0.5 or letters:
-            yield it.doubt("exercise", early)
-        yield it.mentions("exercise", _EARLY)
+    hinted = it.says(_STYLE_HEADERS) or "exercise" in it.named
+    if it.is_named("exercise"):
+        yield Claim(it.header, "exercise", Force.SAME, styles(it.column))
+    elif hinted or not it.says(rf"\b({_PLACES})\b"):
+        prose = it.says(_PROSE)
+        letters = not prose and {words.word(cell) for cell in it.sample} == {"a", "e"}
+        if hinted or letters or it.share(words.STYLES, 4) > 0.5:
+            yield it.doubt("exercise", lambda cell: words.STYLES.get(words.word(cell)) == "early")
+        if not prose:
+            yield it.mentions("exercise", _EARLY)
 
 
 def by_keywords(header: str, column: Column) -> list[Claim]:

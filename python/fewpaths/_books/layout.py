@@ -66,16 +66,17 @@ def _own(table: Table, at: int, name: str, spelt: str, force: Force, chosen: boo
     if target == "side":
         return Claim(name, target, force, keywords.sides(column))
     if target == "exercise":
-        return Claim(name, target, force, keywords.translated(column, words.STYLES))
+        return Claim(name, target, force, keywords.styles(column))
     if target == "kind" and chosen:
         flags = keywords.yes_no(name, column)
         return Claim(name, target, force, flags.column if flags else column)
     unit = headers.unit(table.units[at])
     if chosen and not unit and claims.suits(headers.unit(name), target):
         unit = headers.unit(name) if len(name) > 1 else ""
-    if not claims.suits(unit, target):
+    doubted = table.units[at] and unit == "%" and claims.scale_in_doubt(column, target, unit)
+    if doubted or not claims.suits(unit, target):
         raise ValueError(
-            f"column {name} is in {table.units[at]!r}, which is no unit that is read for {target}; "
+            f"column {name} is in {table.units[at]!r}, which does not fit {target} or its cells; "
             "write the full values, and clear that unit"
         )
     return Claim(name, target, force, claims.in_unit(column, unit), role)

@@ -1,5 +1,6 @@
 """The size of each position, from its quantity, side and multiplier."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _rates
+from .. import _check, _rates
 from . import cells, claims, words
 from .claims import Claim
 from .classes import Classes
@@ -96,6 +97,36 @@ def _notionals(
             doubts.add(rows, header, column, "may be the size of the position", "quantity")
 
 
+def _is_quantity(readable: Sequence[Claim], multiplied: bool) -> bool:
+    """Whether a spare name such as Position or Lots plainly heads the quantities."""
+    first = readable[0]
+    numbers = first.column.take(np.arange(min(len(first.column), 50))).numbers(claims.amount)
+    numbering = len(numbers) > 2 and np.array_equal(numbers, 1 + np.arange(len(numbers)))
+    # Units may be multiplied already.
+    units = multiplied and words.word(first.header) == "units"
+    return len(readable) == 1 and not numbering and not units
+
+
+def _sized(found: Sequence[Claim], habits: cells.Habits, doubts: Doubts) -> Positions:
+    (first, *others), sides, factors = (
+        [claim for claim in found if claim.target == target]
+        for target in ("quantity", "side", "multiplier")
+    )
+    everywhere = np.ones(len(first.column), dtype=bool)
+    quantities = _numbers(first, habits, doubts, everywhere)
+    signs = _signs(sides, quantities, doubts)
+    signed = np.where(signs == 0, quantities, signs * np.abs(quantities))
+    for claim in others:
+        own = _numbers(claim, habits, doubts, ~everywhere)
+        differ = (signs == 0) & (signed > 0) & ((own == -1) | (own == -signed))
+        if claim.force == Force.SAME:
+            differ |= np.abs(np.abs(own) - np.abs(quantities)) > 0
+        _doubt(doubts, differ, claim, f"disagrees with column {first.header}; keep one of them")
+    sizes = signed * _multipliers(factors, ~np.isnan(quantities), habits, doubts)
+    used = [claim for claim in (*sides, *factors) if claim.force < Force.LIKE]
+    return Positions(quantities, sizes, [first, *used])
+
+
 def read(
     found: Sequence[Claim],
     judged: Sequence[tuple[str, Column]],
@@ -104,34 +135,20 @@ def read(
     doubts: Doubts,
 ) -> Positions | None:
     """None if no column gives quantities; a side or a multiplier then changes nothing."""
-    counts, sides, factors = (
-        [claim for claim in found if claim.target == target]
-        for target in ("quantity", "side", "multiplier")
-    )
+    counts = [claim for claim in found if claim.target == "quantity"]
+    readable, held = [claim for claim in counts if claim.force < Force.LIKE], None
+    if readable and readable[0].force < Force.SPARE:
+        held = _sized(found, habits, doubts)
+    elif readable and _is_quantity(readable, any(c.target == "multiplier" for c in found)):
+        # The book never asked for positions, so a doubt about them must not cost it its prices.
+        held = _sized(found, habits, own := Doubts())
+        for faults in list(own.found.values())[:1]:
+            _check.warn(f"there is no position_value, since {'. Also '.join(faults.values())}")
+            held = None
+    for claim in () if readable else counts:
+        if difflib.get_close_matches(words.key(claim.header), ["quantity"], 1, 0.8):
+            rows = claim.column.where(claim.column.filled(), claim.counts)
+            _doubt(doubts, rows, claim, "may be the quantity", readable=True)
     rates = contracts.where(lambda c: isinstance(c, type) and issubclass(c, _rates.RateContract))
-    readable = [claim for claim in counts if claim.force < Force.LIKE]
-    # Of Lots and Units neither is plainly the quantity, and Units may be multiplied already.
-    if readable and readable[0].force == Force.SPARE:
-        multiplied = factors and words.word(readable[0].header) == "units"
-        readable = [] if len(readable) > 1 or multiplied else readable
-    if not readable:
-        for claim in counts:
-            if claim.force == Force.LIKE and re.search(r"(?i)^\W*(qua|qty)", claim.header):
-                rows = claim.column.where(~np.zeros_like(rates), claim.counts)
-                _doubt(doubts, rows, claim, "may be the quantity", readable=True)
-        _notionals(judged, None, rates, doubts)
-        return None
-    first, *others = readable
-    quantities = _numbers(first, habits, doubts, ~np.zeros_like(rates))
-    signs = _signs(sides, quantities, doubts)
-    signed = np.where(signs == 0, quantities, signs * np.abs(quantities))
-    for claim in others:
-        own = _numbers(claim, habits, doubts, np.zeros_like(rates))
-        differ = (own < 0) & (signed > 0) & ((own == -1) | (own == -signed))
-        if claim.force == Force.SAME:
-            differ |= np.abs(np.abs(own) - np.abs(quantities)) > 0
-        _doubt(doubts, differ, claim, f"disagrees with column {first.header}; keep one of them")
-    sizes = signed * _multipliers(factors, ~np.isnan(quantities), habits, doubts)
-    _notionals(judged, sizes, rates, doubts)
-    used = [claim for claim in (*sides, *factors) if claim.force < Force.LIKE]
-    return Positions(quantities, sizes, [first, *used])
+    _notionals(judged, held.sizes if held else None, rates, doubts)
+    return held

@@ -70,7 +70,11 @@ def _others(
 
 
 def _assumed(
-    table: Table, passed: Iterable[str], sources: Sequence[Claim], settled: Settlement
+    table: Table,
+    passed: Iterable[str],
+    sources: Sequence[Claim],
+    idle: Sequence[str],
+    settled: Settlement,
 ) -> str:
     def rows(count: int) -> str:
         return f" ({count} row{'s' * (count != 1)})" * (count != len(table.places))
@@ -83,6 +87,7 @@ def _assumed(
     parts = {
         "read": dict.fromkeys(read),
         "passed through": [name for name in passed if name not in {c.header for c in sources}],
+        "unused without a quantity": idle,
         "defaults": [f"{name}{rows(count)}" for name, count in settled.defaults.items()],
         "skipped": [
             *(f"{n} {sort} line{'s' * (n != 1)}" for sort, n in table.skipped.items() if n),
@@ -128,10 +133,12 @@ def read(
 
     kept = {*layout.kept, *(at for at, name in enumerate(layout.names) if name in settled.unread)}
     sources = [*settled.sources, *(held.sources if held else ())]
+    scaling = [c for c in layout.claims if c.target in ("side", "multiplier") and not held]
+    idle = [c.header for c in scaling if c.force < Force.LIKE and c.column.filled().any()]
     return Reading(
         found,
         trades,
         _others(table, layout, kept, held),
         None if held is None else pl.Series(held.sizes, nan_to_null=True),
-        _assumed(table, [layout.names[at] for at in sorted(kept)], sources, settled),
+        _assumed(table, [layout.names[at] for at in sorted(kept)], sources, idle, settled),
     )

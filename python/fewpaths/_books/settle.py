@@ -55,14 +55,9 @@ class Settlement:
         self.doubts.add(rows & self.known, claim.header, claim.column, why, target)
 
     def _exercise(self, claim: Claim) -> None:
-        def other(cell: object) -> object:
-            return cell != "european" and claim.counts(cell) and cell != "-"
-
-        column = claim.column.map(lambda cell: "American" if cell == "early" else cell)
-        why = "is not European, and only European exercise is priced"
-        self._doubt(
-            claim.column.where(self.known, other), claim._replace(column=column), why, False
-        )
+        among = self.known & ~claim.column.missing
+        rows = claim.column.where(among, lambda cell: cell != "european" and claim.counts(cell))
+        self._doubt(rows, claim, "is not European, and only European exercise is priced", False)
 
     def _given(self, *names: str) -> Mask:
         given = [source.column.filled() for source in self.sources if source.target in names]

@@ -1,18 +1,17 @@
-"""Books as people save them, their bad rows, and the command line."""
+"""Books as people save them, and their bad rows."""
 
 import io
-import subprocess
-import sys
 from pathlib import Path
 
 import polars as pl
 import pytest
 
 import fewpaths as fp
+from books.saving import price
 from fewpaths import _output
 from helpers import one
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CLEAN = """id,model,contract,kind,strike,maturity,spot,vol,weights,quantity
 Zürich café,BlackScholes,European,call,1250.5,2027-12-21,1200,0.2,,2
 b,BlackScholes,Basket,put,100,2027-03-04,"[90, 110]",0.25,"[0.5, 0.5]",-3
@@ -31,19 +30,6 @@ EXPECTED = [
         fp.Basket(weights=[0.5, 0.5], strike=100, maturity=73 / 365, kind="put"),
     )["price"],
 ]
-
-
-@pytest.fixture
-def save(tmp_path):
-    def write(text, encoding="utf-8"):
-        (path := tmp_path / "book.csv").write_bytes(text.encode(encoding))
-        return path
-
-    return write
-
-
-def price(source, **options):
-    return fp.Book.read(source, **{"as_of": "2026-12-21"} | options).price()
 
 
 @pytest.mark.filterwarnings("ignore:the file is not UTF-8")
@@ -95,10 +81,10 @@ HEADER, GOOD = "model,contract,strike,maturity,spot,vol", "BlackScholes,European
         ("x", "Bachelier,European,100,1,100,0.2,", "column model: 'Bachelier' is not one of"),
         ("x", "BlackScholes,Spread,100,1,100,0.2,", "is on 2 assets"),
         ("x", f"{GOOD},1,2", "more cells than the header"),
-        ("divident_yield", f"{GOOD},0.02", "if it means dividend_yield"),
+        ("divident_yield", f"{GOOD},0.02", "may give dividend_yield"),
         ("style", f"{GOOD},American", "only European exercise"),
         ("dividends", f"{GOOD},2", "column dividends"),
-        ("side", f"{GOOD},sell", "if it means quantity"),
+        ("notional", f"{GOOD},1e6", "to read it as quantity"),
         ("rate", f"{GOOD},nan", "column rate: 'nan' is not a number"),
         ("jumps", f"{GOOD},1", "not modelled"),
         ("beta", f"{GOOD},0.5", "column beta: this row's model and contract do not take it"),
@@ -133,51 +119,3 @@ def test_the_example_book_in_any_order_on_any_threads():
     greeks = books[0].greeks("delta", rtol=0.1)
     assert greeks["id"].to_list()[:5] == ["T1", "T2", "T3", "T3", "T3"]
     assert greeks["problem"].null_count() == len(greeks)
-
-
-def run(*args):
-    return subprocess.run(
-        [sys.executable, "-m", "fewpaths", *map(str, args)],
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-
-
-def test_the_command_line(save, tmp_path):
-    path = save(f"id,{HEADER}\n=1+1,{GOOD}\n")
-    done = run("price", path)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert pl.read_csv(io.StringIO(done.stdout)).select("id", "price").row(0) == (
-        "'=1+1",
-        pytest.approx(7.965567),
-    )
-    assert run("greeks", path, "--which", "delta", "-o", tmp_path / "out.parquet").returncode == 0
-    assert pl.read_parquet(tmp_path / "out.parquet").select("id", "value").row(0) == (
-        "=1+1",
-        pytest.approx(0.539828, abs=1e-5),
-    )
-    hard = save(f"{HEADER}\n{GOOD.replace('European', 'Lookback')}\n")
-    assert run("price", hard, "--max-work", 100).returncode == 1
-    assert run("price", hard, "--max-work", 100, "--atol", 50).returncode == 0
-    assert run("price", save(f"{HEADER}\n{GOOD}\nx,y\n")).returncode == 1
-    for args in [(tmp_path / "missing.csv",), (path, "-o", "out.txt"), (save("a,b\n"),)]:
-        done = run("price", *args)
-        assert (done.returncode, done.stderr[:6], done.stderr.count("\n")) == (2, "error:", 1)
-
-
-def test_text_never_becomes_markup_on_a_terminal(capsys):
-    _output.table(pl.DataFrame({"id": ["[red]a[/]\x1b[2J"]}))
-    assert "[red]a[/]\ufffd[2J" in capsys.readouterr().out
-
-
-@pytest.mark.parametrize("width", [40, 80, 200])
-def test_a_table_fits_the_terminal_and_never_cuts_a_number(width, capsys, monkeypatch):
-    monkeypatch.setenv("COLUMNS", str(width))
-    frame = price(EXAMPLES / "book.csv", market=EXAMPLES / "market.toml")
-    _output.show_book(frame)
-    lines = capsys.readouterr().out.splitlines()
-    assert len(lines) == len(frame) + 2
-    assert max(map(len, lines)) <= max(width, 45)
-    for line, (name, value) in zip(lines[2:], frame.select("id", "price").rows(), strict=True):
-        assert {name, f"{value:.7g}"} <= set(line.split())

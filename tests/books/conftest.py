@@ -1,0 +1,1 @@
+from books.saving import save  # noqa: F401
