@@ -4,10 +4,12 @@ Each target takes a random generator and a folder. It may raise only a clear err
 that whatever it gets back is finite.
 """
 
+import datetime
 import io
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import polars as pl
 
 import fewpaths as fp
@@ -151,6 +153,7 @@ def price_book(source, market, folder):
     frame = book.price(fp.Expansion(), threads=1)
     assert (frame["price"].is_null() != frame["problem"].is_null()).all()
     assert_finite(frame.select("price"))
+    assert repr(book).startswith(f"<Book of {len(frame)} trades")
     _output.write(frame, folder / "out.csv")
 
 
@@ -167,6 +170,22 @@ def books(rng, folder):
             data[rng.randrange(len(data))] = rng.randrange(256)
     (folder / "book").write_bytes(data[: rng.choice([None] * 9 + [rng.randrange(len(data))])])
     price_book(folder / "book", EXAMPLES / "market.toml", folder)
+
+
+def columns(rng, folder):
+    """Columns that must be judged, with cells of any type."""
+    names = "Call/Put,Side,is_put,Position,Qty,Lot Size,Rate (%),Vol,Rho,Theta,Days to Expiry,Style"
+    names += ",Notional,Barrier Type,fixings,past_fixings,correlation,DivYield,quantity,Foo,"
+    cells = [*ODD, *JUNK, "P", "Sell", "N/A", "6M", "5%", "$1", "[1 2]", True, b"x", {"a": 1}]
+    cells += [datetime.date(2027, 1, 1), datetime.timedelta(9), datetime.time(9), "3rd Fri Mar"]
+    count = rng.choice([1, 3, 20])
+    book = {"model": ["BlackScholes"] * count, "contract": rng.choice(["European", "Asian"])}
+    book |= {"spot": 1, "vol": 0.2, "strike": 1, "maturity": 1}
+    for name in rng.sample([*names.split(","), *book], 3):
+        book[damaged(rng, name, 0.2)] = rng.choices(rng.sample(cells, 2), k=count)
+    if rng.random() < 0.1:
+        del book["model"]
+    price_book(pd.DataFrame(book, dtype=object), None, folder)
 
 
 def markets(rng, folder):
@@ -237,4 +256,4 @@ def extension(rng, _):
         function(*arguments)
 
 
-TARGETS = [payoffs, equations, forward_curves, extreme_numbers, books, markets, extension]
+TARGETS = [payoffs, equations, forward_curves, extreme_numbers, books, columns, markets, extension]

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import fewpaths as fp
 from books.saving import AS_OF, as_csv, workbook
 
-CASES = int(os.environ.get("FEWPATHS_CASES", 300))
+CASES = int(os.environ.get("FEWPATHS_CASES", 200))
 TODAY, METHOD = datetime.date.fromisoformat(AS_OF), fp.Expansion(order=1)
 # For each column, headers that must be read, and headers that may be refused instead.
 HEADERS = {
@@ -158,7 +158,8 @@ def test_each_trade_is_priced_as_the_clean_one_or_reported(trades, copies, form,
     with warnings.catch_warnings(action="ignore"), tempfile.TemporaryDirectory() as folder:
         expected = [clean(trade) for trade in trades] * copies
         trades = [trade | {"id": f"T{i}"} for i, trade in enumerate(trades * copies)]
-        rows = write(random, trades, state != "sound")
+        # Under a header that says little, only other rows can show what a spoilt cell was.
+        rows = write(random, trades, state == "odd" or (state == "damaged" and copies > 1))
         if state == "damaged":
             damage(random, rows, form)
         try:

@@ -91,7 +91,7 @@ def scale_in_doubt(column: Column, target: str, unit: str) -> bool:
     return max(sizes, default=0) >= _FRACTIONS[target]
 
 
-def _counts(target: str) -> Callable[[Any], object]:
+def _fits(target: str) -> Callable[[Any], object]:
     if target in ("rate", "dividend_yield"):
         return lambda cell: is_figure(cell) and abs(amount(cell) or 0) < 1000
     if target == "correlation":
@@ -104,6 +104,16 @@ def _counts(target: str) -> Callable[[Any], object]:
         )
         return lambda cell: is_set(cell) and re.search(said, str(cell))
     return is_figure if target not in TIMES | SPANS else is_set
+
+
+def _counts(target: str, sample: Sequence[Any]) -> Callable[[Any], object]:
+    """Among cells that fit the argument, one such as N/A stands for a value too."""
+    fits = _fits(target)
+    if share(sample, lambda cell: amount(cell) is not None and fits(cell)) > 0.5:
+        return lambda cell: (
+            fits(cell) or (amount(cell) is None and is_set(cell)) or words.is_missing(cell)
+        )
+    return fits
 
 
 def _has_digit(cell: object) -> bool:
@@ -138,4 +148,4 @@ def by_numbers(header: str, column: Column, unit: str) -> Iterator[Claim]:
         if force < Force.LIKE and suits(unit, target) and not scale_in_doubt(column, target, unit):
             yield Claim(header, target, force, in_unit(column, unit))
         else:
-            yield Claim(header, target, Force.LIKE, column, counts=_counts(target))
+            yield Claim(header, target, Force.LIKE, column, counts=_counts(target, sample))

@@ -94,8 +94,13 @@ class Column:
         return self.take(rows[:: len(rows) // 200 + 1]).cells()
 
     def filled(self) -> Mask:
+        return self._filled
+
+    @functools.cached_property
+    def _filled(self) -> Mask:
         filled = self.text.is_not_null().to_numpy(writable=True)
         filled[list(self.others)] = True
+        filled.flags.writeable = False
         return filled
 
     def spelt(self, spell: Callable[[Any], str]) -> pl.Series:

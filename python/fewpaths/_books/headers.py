@@ -109,7 +109,7 @@ _STEMS = {
     "maturity": r"\bexp(ir|\b)|\bmat(ur|\b)",
     "vol": r"\bvol(\b|at)",
     "quantity": r"\bqty\b",
-    "multiplier": r"\bmult\b|multipl|leverage|gearing|participation|conversion ratio|^ratio$"
+    "multiplier": r"\bmult(?!i\b)|multipl|leverage|gearing|participation|conversion ratio|^ratio$"
     "|(contract|lot) (size|unit)|^(price |scale |scaling )?factor$",
 }
 # With one of these words, a header is about something else.

@@ -33,7 +33,8 @@ _TYPE_HEADERS = r"\b(type|typ|style|product|payoff|instrument|structure|flag)\b"
 _PUT = r"(?i)(^|[^a-z])(puts?|payer)([^a-z]|$)|(?-i:\d{6}P\d|[a-z]Put|[ _-][\d.]+ ?P$| P ?\d{2,})"
 _SOLD = r"(?i)^(sell|sold|short)$|\b(sell|sold|short|written)\W(.*\W)?(call|put|option)s?\b"
 _EARLY = r"(?i)^(american|bermudan)$|\b(american|bermudan)\W(call|put|option|style|exercise)"
-_PUTS, _CODES = ("put", "payer"), words.among("0 1 2 -1 y n yes no true false")
+_CALLS, _PUTS = ("call", "receiver"), ("put", "payer")
+_CODES = words.among("0 1 2 -1 y n yes no true false")
 _PRODUCTS = words.among("vanilla plainvanilla option equity index stock fx otc listed commodity")
 _YES_NO = {
     "kind": {"call": ("call", "put"), "put": ("put", "call"), "payer": ("payer", "receiver")},
@@ -101,8 +102,9 @@ class _Text(NamedTuple):
         return self.named.get(target) == Force.SAME and not terse
 
     def is_signs(self) -> bool:
-        spelt = {words.word(cell) for cell in self.sample}
-        return "-1" in spelt and spelt <= {"1", "-1"}
+        figures = [w for w in map(words.word, self.sample) if re.search(r"\d", w)]
+        most = len(figures) > 0.75 * len(self.sample)
+        return most and "-1" in figures and set(figures) <= {"1", "-1"}
 
     def doubt(self, target: str, counts: Callable[[Any], object]) -> Claim:
         return Claim(self.header, target, Force.LIKE, self.column, counts=counts)
@@ -130,8 +132,10 @@ def _kind(it: _Text) -> Iterator[Claim]:
         )
     else:
         prose = it.says(_PROSE)
-        letters = not prose and (hinted or (it.share(table) == 1 and not it.says(_NAMING)))
-        if letters or it.share(table, 3) > 0.5:
+        letters = not prose and (hinted or (it.share(table) > 0.75 and not it.says(_NAMING)))
+        if it.share(table) > 0.5 and (letters or it.share(table, 3) > 0.5):
+            yield it.doubt("kind", lambda cell: table.get(words.word(cell)) not in _CALLS)
+        elif letters:
             spelt = {words.word(cell) for cell in it.sample}
             codes = _CODES if hinted and spelt <= _CODES else ()
             yield it.doubt("kind", lambda c: table.get(w := words.word(c)) in _PUTS or w in codes)
@@ -156,12 +160,12 @@ def _side(it: _Text) -> Iterator[Claim]:
         yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) != "buy")
     elif not it.says(rf"\b({_OPINIONS})\b"):
         prose = it.says(_PROSE)
-        if it.share(words.SIDES, 3) > 0.5 or (full == 1 and not prose and not it.says(_NAMING)):
-            yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) == "sell")
+        if it.share(words.SIDES, 3) > 0.5 or (full > 0.75 and not prose and not it.says(_NAMING)):
+            yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) != "buy")
         elif signs and not (
             prose or it.named or it.says(_KIND_HINTS) or headers.is_other(it.header)
         ):
-            yield it.doubt("side", lambda cell: words.word(cell) == "-1")
+            yield it.doubt("side", lambda cell: words.word(cell) != "1")
         if not prose:
             yield it.mentions("side", _SOLD)
 
