@@ -48,6 +48,8 @@ def test_a_plain_column_is_read(save, cells, expected):
         {"Foo": "P"},
         {"Hedge": "put"},
         {"Type": 2},
+        {"Type": "N/A"},
+        {"quantity": 10, "Position": "#N/A"},
         {"phi": -1},
         {"cp_flag": 0},
         {"Option Type": "Straddle"},
@@ -75,6 +77,7 @@ def test_a_plain_column_is_read(save, cells, expected):
         {"Foo": "Bermudan"},
         {"is_american": "true"},
         {"contract": "Digital", "Payout": 10},
+        {"contract": "Barrier", "barrier": 1, "knock": "Down and Out", "Barrier Hit": "Yes"},
         {"contract": "Asian", "Averaging": "Geometric"},
         {"contract": "Asian", "Fixing Frequency": "Monthly"},
         PAIR | {"Delta": 0.3, "Rho": 0.5},
@@ -142,6 +145,11 @@ def test_harmless_columns_pass_through_and_keep_the_batches(save, rate, expected
 )
 def test_sides_and_multipliers(save, cells, sizes):
     check(save({"quantity": 10} | cells), [size * CALL for size in sizes], "position_value")
+
+
+def test_a_few_keywords_among_other_cells_are_chance(save):
+    cells = {"quantity": 1, "Coin": ("BTC",) * 4 + ("ETH",), "Foo": ("C",) * 4 + ("A",)}
+    check(save(cells | {"Exercise Type": "Automatic"}), [CALL] * 5, "position_value")
 
 
 def test_a_sale_with_no_sign_among_signed_ones_is_refused(save):

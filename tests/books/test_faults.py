@@ -13,6 +13,7 @@ PRICES = {
     "excel_error_cell.xlsx": "column rate: the cell holds an error",
     "excel_merged_cells.xlsx": [CALL, CALL],
     "excel_uncached_formula.xlsx": "column rate: the cell's formula was never computed",
+    "excel_97_in_1904.xls": ["holds an error", "105% may be a share of the spot", CALL],
     "expiry_time_of_day.csv": 0.34556,
     "full_width_percent.csv": CALL,
     "harmless_columns.csv": [CALL] * 4,

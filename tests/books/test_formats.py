@@ -161,6 +161,11 @@ def test_market_files_as_people_save_them(tmp_path, data):
     check(ON_MARKET, CALL, market=path)
 
 
+def test_a_dash_in_an_equation_is_a_minus():
+    entry = {"model": "SDE", "equations": "dS = (0.1 – 0.05)*S*dt + 0.2*S*dW", "rate": 0.05}
+    check(ON_MARKET, CALL, market={"m": entry | {"initial": {"S": 100}}})
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

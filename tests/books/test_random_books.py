@@ -34,6 +34,8 @@ HEADERS = {
     "side": (["side", "buy sell", "long short", "direction", "position"], ["way", "bar"]),
     "multiplier": (["multiplier", "contract size", "lot size"], ["mult factor", "leverage"]),
 }
+# Only their cells say what these are.
+VAGUE = ("type", "right", "position")
 STYLES = [
     lambda words: "_".join(words),
     lambda words: " ".join(words).title(),
@@ -95,10 +97,11 @@ def clean(trade):
     return value, value * trade["quantity"] * trade["side"] * trade["multiplier"]
 
 
-def write(random, trades, odd):
-    """The header and the rows; `odd` allows headers that may be refused."""
+def write(random, trades, odd, vague):
+    """The header and the rows; `odd` allows headers that may be refused, and `vague` VAGUE."""
     columns = []
     for name, (plain, others) in HEADERS.items():
+        plain = [header for header in plain if vague or header not in VAGUE]
         chosen = random.choice(others if odd and others and random.random() < 0.1 else plain)
         header = random.choice(STYLES)(chosen.split())
         spell = random.choice(SPELLINGS.get(name, [lambda cell: cell]))
@@ -159,7 +162,8 @@ def test_each_trade_is_priced_as_the_clean_one_or_reported(trades, copies, form,
         expected = [clean(trade) for trade in trades] * copies
         trades = [trade | {"id": f"T{i}"} for i, trade in enumerate(trades * copies)]
         # Under a header that says little, only other rows can show what a spoilt cell was.
-        rows = write(random, trades, state == "odd" or (state == "damaged" and copies > 1))
+        telling = state != "damaged" or copies > 1
+        rows = write(random, trades, state != "sound" and telling, telling)
         if state == "damaged":
             damage(random, rows, form)
         try:

@@ -141,7 +141,8 @@ class Reader:
             if items is not None:
                 return tuple([self.argument(kind, name, item) for item in items])
         if name in TEXTS:
-            return cell
+            # A word processor makes a dash of a minus.
+            return cell.replace("–", "-") if isinstance(cell, str) else cell
         if name == "fixings" and dates.tenor(cell) is not None:
             raise ValueError(f"{cell} may be one date or a frequency; write [{cell}] or a count")
         if name in TIMES:

@@ -39,6 +39,11 @@ class Percent(float):
     """A workbook's number that is shown as a percentage."""
 
 
+def is_percent_format(code: str) -> bool:
+    """A % that is quoted or escaped is only shown, and scales nothing."""
+    return "%" in re.sub(r'"[^"]*"|[\\_*].', "", code)
+
+
 def narrow(text: str) -> str:
     """Without full-width forms. A superscript stays, since 10² is not 102."""
     if text.isascii():

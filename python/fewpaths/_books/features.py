@@ -51,6 +51,12 @@ _NEUTRAL = ("vanilla", "european", "nobarrier", "standard")
 _PAYOUT = r"pay ?out|^(cash|payoff|digital)( amount)?$"
 
 
+def _is_hit(cell: object) -> bool:
+    return bool(
+        words.flag(cell) or re.match("knocked|hit|breached|touched|triggered", words.word(cell))
+    )
+
+
 def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> None:
     spaced, everywhere = " ".join(words.split(header)), np.ones(len(column), dtype=bool)
     known = any(guess.force < headers.Force.LIKE for guess in headers.guesses(header))
@@ -58,6 +64,9 @@ def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> No
         doubts.add(column.valued(), header, column, "is under the name of no argument")
     if difflib.get_close_matches(spaced, ["barrier"], 1, 0.9):
         spaced = "barrier"
+    if re.search(r"knocked|(barrier|knock\w*|ko|ki)\b.* (hit|breach|touch|trigger|status)", spaced):
+        hit = column.where(contracts.takes("knock"), _is_hit)
+        doubts.add(hit, header, column, "says that the barrier was hit; book what is left instead")
     if headers.is_other(header):
         return
 

@@ -28,6 +28,8 @@ _SIDE_WORDS = words.among(
 )
 _STYLE_HEADERS = r"exer|style|american|european"
 _EUROPEAN = {word: style for word, style in words.STYLES.items() if style == "european"}
+# These say how an option is exercised, and not when.
+_EUROPEAN |= dict.fromkeys(["auto", "automatic", "manual", "cash", "physical"], "european")
 _TYPE_HEADERS = r"\b(type|typ|style|product|payoff|instrument|structure|flag)\b"
 # The word put, or a listed put's symbol such as SPX 271217P05500000 or SPX 12/17/27 P5500.
 _PUT = r"(?i)(^|[^a-z])(puts?|payer)([^a-z]|$)|(?-i:\d{6}P\d|[a-z]Put|[ _-][\d.]+ ?P$| P ?\d{2,})"
@@ -109,6 +111,14 @@ class _Text(NamedTuple):
     def doubt(self, target: str, counts: Callable[[Any], object]) -> Claim:
         return Claim(self.header, target, Force.LIKE, self.column, counts=counts)
 
+    def unlike(self, target: str, table: Mapping[str, str], usual: Sequence[str]) -> Claim:
+        """Doubts the keywords that are not `usual`, and where there are any, other cells too."""
+        meant = {table.get(words.word(cell)) for cell in self.sample}
+        safe = {*usual} if meant - {*usual, None} else {*usual, None}
+        return self.doubt(
+            target, lambda cell: table.get(words.word(cell)) not in safe or words.is_missing(cell)
+        )
+
     def mentions(self, target: str, pattern: str) -> Claim:
         found = self.column.only(self.column.matches(pattern))
         return Claim(self.header, target, Force.LIKE, found)
@@ -133,8 +143,11 @@ def _kind(it: _Text) -> Iterator[Claim]:
     else:
         prose = it.says(_PROSE)
         letters = not prose and (hinted or (it.share(table) > 0.75 and not it.says(_NAMING)))
-        if it.share(table) > 0.5 and (letters or it.share(table, 3) > 0.5):
-            yield it.doubt("kind", lambda cell: table.get(words.word(cell)) not in _CALLS)
+        if hinted and not it.sample:
+            # No cell shows that this is anything but the kind.
+            yield it.doubt("kind", lambda cell: it.says("^(type?|right|cp|pc)$") and cell != "-")
+        elif it.share(table) > 0.5 and (letters or it.share(table, 3) > 0.5):
+            yield it.unlike("kind", table, _CALLS)
         elif letters:
             spelt = {words.word(cell) for cell in it.sample}
             codes = _CODES if hinted and spelt <= _CODES else ()
@@ -156,12 +169,13 @@ def _side(it: _Text) -> Iterator[Claim]:
         yield Claim(
             it.header, "side", Force.LIKE, sides(it.column), counts=lambda c: c not in usual
         )
-    elif spare and share(it.sample, lambda cell: re.fullmatch("[a-zA-Z]", str(cell))) > 0.5:
+    elif spare and all(re.fullmatch("[a-zA-Z]", str(cell)) for cell in it.sample):
         yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) != "buy")
     elif not it.says(rf"\b({_OPINIONS})\b"):
         prose = it.says(_PROSE)
-        if it.share(words.SIDES, 3) > 0.5 or (full > 0.75 and not prose and not it.says(_NAMING)):
-            yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) != "buy")
+        spelt_out = full > 0.5 and it.share(words.SIDES, 4) > 0
+        if spelt_out or (full > 0.75 and not prose and not it.says(_NAMING)):
+            yield it.unlike("side", words.SIDES, ("buy",))
         elif signs and not (
             prose or it.named or it.says(_KIND_HINTS) or headers.is_other(it.header)
         ):

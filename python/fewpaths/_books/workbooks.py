@@ -11,6 +11,7 @@ from .. import _check
 from . import tables, words
 from .arguments import EPOCH
 from .tables import Renames, Table
+from .xls import OldPackage
 from .xlsx import Package
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, OSError)
@@ -34,14 +35,14 @@ def _read(data: bytes, sheet: str | None, renames: Renames) -> Table | None:
 
     if package := Package(data) if data.startswith(b"PK") else None:
         package.check_extent()
-    xlsx = package if package and package.is_xlsx else None
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+    details = OldPackage(data) if package is None else package if package.is_xlsx else None
 
     def table(name: str) -> Table | None:
         found = book.get_sheet_by_name(name)
         rows = found.to_python(skip_empty_area=False)
-        if xlsx and rows:
-            xlsx.mend(name, rows)
+        if details and rows:
+            details.mend(name, rows)
         _spread(rows, found.merged_cell_ranges)
         return tables.from_lines(enumerate(rows, 1), "sheet row", renames)
 
@@ -55,10 +56,10 @@ def _read(data: bytes, sheet: str | None, renames: Renames) -> Table | None:
             f"the sheets {', '.join(found)} all hold trades; choose one with sheet (--sheet)"
         )
     for name, one in found.items():
-        late = xlsx and xlsx.counts_from_1904()
+        late = details and details.counts_from_1904()
         return one._replace(
             epoch=datetime.datetime(1904, 1, 1) if late else EPOCH,
-            blind=not xlsx,
+            blind=not details,
             other_sheets=[other for other in names if other != name],
         )
     if sheet is None and (hidden := [n for n in names if n not in shown and table(n)]):

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from .. import _check
 from . import words
-from .cells import Percent
+from .cells import Percent, is_percent_format
 from .tables import MAX_CELLS
 
 _FILLED_CELL = re.compile(rb'c r="([A-Z]{1,9})([0-9]{1,12})"[^>/]*>')
@@ -67,8 +67,7 @@ class Package:
             formats[element.get("numFmtId")] = element.get("formatCode", "")
         styles = self._find("xl/styles.xml", "./cellXfs/xf")
         codes = [formats.get(style.get("numFmtId"), "") for style in styles]
-        # A % that is quoted or escaped is only shown, and scales nothing.
-        return {str(i) for i, c in enumerate(codes) if "%" in re.sub(r'"[^"]*"|[\\_*].', "", c)}
+        return {str(i) for i, code in enumerate(codes) if is_percent_format(code)}
 
     def _sheet(self, name: str) -> bytes:
         sheets = self._find("xl/workbook.xml", "./sheets/sheet")
