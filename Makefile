@@ -27,7 +27,7 @@ format: .venv/dev
 	$(BIN)/ruff format
 
 fuzz: .venv/built
-	FEWPATHS_CASES=2000 $(BIN)/pytest -q --timeout 0 tests/test_fuzz.py tests/test_properties.py
+	FEWPATHS_CASES=2000 $(BIN)/pytest -q --timeout 0 tests/test_fuzz.py tests/pricing/test_properties.py
 
 # For one part alone: make bench PARTS=engine
 bench: .venv/built .venv/bench

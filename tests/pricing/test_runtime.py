@@ -27,7 +27,7 @@ def run_python(code, **environment):
     return subprocess.run(
         [sys.executable, "-c", f"import fewpaths as fp; from reference import *\n{code}"],
         env=os.environ | environment,
-        cwd=Path(__file__).parent,
+        cwd=Path(__file__).parents[1],
         capture_output=True,
         text=True,
         check=True,

@@ -11,7 +11,8 @@ import distributed
 import pytest
 
 import fewpaths as fp
-from fewpaths import _remote
+from fewpaths._args import progress
+from fewpaths._pricing import remote
 from helpers import interrupt_after
 from reference import BASE, CALL
 
@@ -76,7 +77,7 @@ def test_a_dask_cluster_that_loses_a_worker_mid_job():
 
 
 def test_progress_shows_only_when_wanted(capfd, monkeypatch):
-    monkeypatch.setattr(fp._progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
     fp.price(BASE, ASIANS)
     assert capfd.readouterr() == ("", "")
     fp.price(BASE, ASIANS, progress=True)
@@ -105,7 +106,7 @@ def test_each_call_on_dask_stands_alone():
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_client_with_no_workers(monkeypatch):
-    monkeypatch.setattr(_remote, "_PATIENCE", 0.2)
+    monkeypatch.setattr(remote, "_PATIENCE", 0.2)
     with (
         small_cluster(0) as cluster,
         distributed.Client(cluster) as client,

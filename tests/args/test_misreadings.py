@@ -106,7 +106,7 @@ def test_rows_share_paths_by_the_value_of_their_correlation():
 
 
 def test_the_notices_name_every_crate_that_the_extension_asks_for():
-    root = Path(__file__).parent.parent
+    root = Path(__file__).parents[2]
     notices = (root / "NOTICES").read_text()
     for crate in tomllib.loads((root / "Cargo.toml").read_text())["dependencies"]:
         assert re.search(rf"^(.*, )?{crate}(, .*)?$", notices, re.MULTILINE), crate
