@@ -14,8 +14,12 @@ import polars as pl
 
 import fewpaths as fp
 from fewpaths import _core
+from fewpaths._args.options import Options
+from fewpaths._books.batches import Columns
 from fewpaths._cli import output as _output
 from fewpaths._equations import system as _system
+from fewpaths._greeks.finite_differences import Stencil
+from fewpaths._greeks.pathwise import Tangent
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 NUMBERS = ["0", "1", "2", "0.5", "-1", "0.3", "3", "1e-9", "1e9", "1e300", "1e-320", "17", "1.5"]
@@ -214,6 +218,8 @@ def mutated(rng, value):
     """`value` with one part of it, at any depth, replaced or removed."""
     if isinstance(value, np.ndarray):
         return rng.choice([value[:1], value.T[::-1], value * np.nan, value * 9])
+    if isinstance(value, dict):
+        return value | {rng.choice(list(value)): rng.choice(ODD)}
     if not isinstance(value, list | tuple) or not value or rng.random() < 0.05:
         return rng.choice(ODD)
     items, at = list(value), rng.randrange(len(value))
@@ -226,27 +232,31 @@ def mutated(rng, value):
 def extension(rng, _):
     model = fp.Heston(spot=1, v0=0.1, kappa=1, theta=0.1, vol_of_vol=0.3, correlation=-0.5)
     posed = model._pose(fp.Asian(strike=1, maturity=1, fixings=2), 0)
-    problem, inputs = posed.problem(), posed.inputs([posed.claim.legs])
+    problem, inputs = posed.scenario([posed.claim.legs])
     if broken := rng.random() < 0.4:
         system, (own, watched) = _system.System(), (posed.model.part, posed.claim.underlying)
-        system.correlated, system.discount = True, own.build(system, *own.shape).index
-        system.underlying = watched.build(system, *watched.shape).index
+        system.correlated, system.discount = True, _system._built(system, own.form)
+        system.underlying = _system._built(system, watched.form)
         name = rng.choice(
             ["nodes", "states", "states", "diffusion", "events", "params", "discount"]
         )
         setattr(system, name, mutated(rng, getattr(system, name)))
         problem = _core.Problem(system)
     spec, column = rng.choice(METHODS[3:])._spec(), np.ones(3)
-    options, given = ((0.1, None, 1e4), 0, 1, None, None), [(problem, inputs)]
+    options, given = Options(0.1, None, 1e4, 0, 1), [(problem, inputs)]
+    order = {"steps": 2, "halvings": 0, "replicates": 2, "first_point": 0, "end_point": 16}
+    order |= {"first_task": 0, "end_task": 1}
+    varying = Columns([(1, column)], None, column, column)
     function, *arguments = rng.choice(
         [
             (_core.estimate, given, rng.choice([None, spec]), options),
-            (_core.estimate, given * 2, spec, options, [([1, -1], [0, 0], [0, 0], 0, 1)]),
-            (_core.estimate, given, spec, options, None, [([(1, 1.0)], 1)]),
-            (_core.serve, problem, inputs, spec, 0, (2, 0, 2, (0, 16), (0, 1))),
+            (_core.estimate, given * 2, spec, options, [Stencil([1, -1], [0, 0], [0, 0], 0, 1)]),
+            (_core.estimate, given, spec, options, None, [Tangent([(1, 1.0)], 1)]),
+            (_core.serve, problem, inputs, spec, 0, order, None),
             (_core.spread, problem, inputs),
+            (_core.today, problem, inputs, 0.1),
             (_core.expand, given, 2, 1),
-            (_core.expand_columns, problem, inputs, ([(1, column)], None, column, column), 2, 1),
+            (_core.expand_columns, problem, inputs, varying, 2, 1),
             (_core.density, problem, inputs, 2, column),
             (_core.simulate, problem, inputs, spec, 0, 1),
             (_core.sobol_points, 0, 4, 3),

@@ -11,7 +11,7 @@ import pytest
 
 import fewpaths as fp
 from books.saving import PUT, price
-from fewpaths import __main__
+from fewpaths._cli import commands
 from fewpaths._cli import output as _output
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -131,7 +131,7 @@ def test_what_excel_cannot_hold_is_refused_before_pricing(
     monkeypatch.delattr(fp.Book, command)
     path = save(f"{HEADER},note\n" + f"{GOOD},{note}\n" * rows)
     with pytest.raises(ValueError, match=message):
-        __main__.app([command, str(path), "-o", str(tmp_path / "a.xlsx")], standalone_mode=False)
+        commands.app([command, str(path), "-o", str(tmp_path / "a.xlsx")], standalone_mode=False)
 
 
 def test_a_greek_that_a_row_lacks_is_a_note_and_no_failure(save, monkeypatch, capsys):
@@ -148,4 +148,4 @@ def test_a_greek_that_a_row_lacks_is_a_note_and_no_failure(save, monkeypatch, ca
     _output.show_book(frame)
     assert capsys.readouterr().out.splitlines()[-1] == "vega of row 0: it has none"
     monkeypatch.setattr(fp.Book, "greeks", lambda *_, **__: frame)
-    assert __main__.app(["greeks", str(path)], standalone_mode=False) == 0
+    assert commands.app(["greeks", str(path)], standalone_mode=False) == 0
