@@ -5,6 +5,7 @@ import datetime
 import pytest
 
 import fewpaths as fp
+import oracles
 from books.saving import CALL, PUT, as_csv, check, price, rows_of
 
 HEADER, GOOD = as_csv(rows_of({"id": "A", "kind": "put"})).split()
@@ -47,6 +48,9 @@ def test_time_zones(save):
     ("cells", "expected"),
     [
         ({"spot": "100 USD", "strike": "$100.00", "rate": "500 bps"}, CALL),
+        ({"spot": "CHF 100.-", "strike": "100.–", "rate": "5% p.a."}, CALL),
+        ({"spot": "1.000,-", "strike": "1000,--", "vol": "20%", "rate": "5%"}, 10 * CALL),
+        ({"contract": "Asian", "fixings": "[1]", "past_fixings": "[96%]"}, "a share of the spot"),
         ({"spot": "1 000", "strike": "1'000"}, 10 * CALL),
         ({"spot": "$100", "strike": "€100"}, "their currencies differ"),
         ({"dividend_yield": "$2"}, "'$2' is not a number"),
@@ -92,6 +96,21 @@ def test_today_s_fixing_is_past_if_it_has_a_value(save, past, left):
     schedule = "[2026-06-21, 2026-12-21, 2027-12-21]"
     path = save({"contract": "Asian", "fixings": schedule, "past_fixings": past})
     assert fp.Book.read(path, as_of="2026-12-21")._trades[0].contract.fixings == left
+
+
+def test_a_running_lookback(save):
+    terms = {"maturity": 1, "kind": "put"}
+    model = fp.BlackScholes(spot=100, vol=0.2, rate=0.05)
+    running, fresh = (
+        oracles.lookback(model, fp.Lookback(**terms, past_extreme=past)) for past in (120, None)
+    )
+    cells = terms | {"contract": "Lookback", "strike": ...}
+    path = save(cells | {"Past Extreme": (120, "$120", None, "120%", "N/A")})
+    check(path, [running, running, fresh, "may be a share of the spot", "is no value"])
+
+    cells |= {"fixings": "[2026-06-21, 2027-12-21]", "past_extreme": (100, None)}
+    # With one fixing to come, it is a put struck at the maximum so far.
+    check(save(cells), [PUT, "give their extreme as past_extreme"])
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,8 @@ CORRELATED, INDEPENDENT = 7.965567, 11.246292
         ({"rate": ..., "Int. Rate": "5%"}, CALL),
         ({"Div Yld (%)": 3}, PAYING),
         ({"q": 0.03}, PAYING),
+        ({"Early Ex": "N"}, CALL),
+        ({"Strike Type": "Absolute", "Vol Type": "Lognormal", "Forward Start": "No"}, CALL),
         ({"vol": ..., "Vol %": 20}, CALL),
         ({"maturity": ..., "Days to Expiry": 365}, CALL),
         ({"maturity": ..., "Maturity (months)": 12}, CALL),
@@ -54,6 +56,10 @@ def test_a_plain_column_is_read(save, cells, expected):
         {"cp_flag": 0},
         {"Option Type": "Straddle"},
         {"Description": "SPX Dec27 100 Put"},
+        {"Option Class": "P"},
+        {"Instrument": "BTC-17DEC27-100-P"},
+        {"Symbol": "NIFTY27DEC100PE"},
+        {"Type": "EUROPUT"},
         {"Symbol": "SPX   271217P00100000"},
         {"kind": "call", "Call/Put": "P"},
         {"rate": ..., "SOFR": 0.05},
@@ -65,7 +71,17 @@ def test_a_plain_column_is_read(save, cells, expected):
         {"Volatility": 0.3},
         {"Expiry": "2027-06-20"},
         {"maturity": ..., "Expiry": 30},
-        {"Repo Rate": 0.01},
+        *[{"rate": ..., name: 0.05} for name in ("T-Bill", "Fed Funds", "Depo", "SARON")],
+        *[{name: 0.01} for name in ("Repo Rate", "r_f", "Borrow Fee", "FX Foreign Rate", "Div")],
+        {"Max Payout": 10},
+        {"Forward Start": "2027-03-01"},
+        {"Strike Type": "% of spot"},
+        {"Vol Type": "Normal"},
+        {"Am/Eu": "A"},
+        {"Style": "AmericanOption"},
+        {"Early Exercise Allowed": "Y"},
+        *[{"Product": name} for name in ("Knock-Out Call", "One Touch", "Worst of")],
+        *[{"contract": "Lookback", name: 120} for name in ("High Water Mark", "S_max")],
         {"Dividend Amount": 2},
         {"KO": 90},
         {"barier": 90},
@@ -83,6 +99,8 @@ def test_a_plain_column_is_read(save, cells, expected):
         PAIR | {"Delta": 0.3, "Rho": 0.5},
         {"quantity": 10, "Foo": "Sell"},
         {"quantity": 10, "Foo": -1},
+        {"quantity": 10, "Trans Code": "S"},
+        {"quantity": 10, "Shares/Contract": 100},
         {"quantity": 10, "Side": 2},
         {"quantity": 10, "Side": "N/A"},
         {"quantity": 10, "Client Side": "Buy"},
@@ -113,6 +131,7 @@ HARMLESS = {
     **{"Hist Vol": 0.3, "Implied Vol": 0.25, "Underlying Price": 95, "Open Interest": 70},
     **{"Notes": "put on hold", "Division": 3, "Knock Out": "No", "Market Cap": 1e9, "BS": 10.4},
     **{"Start": "2026-01-05", "Moneyness": 1, "Position": 250, "Tenor": "2Y", "Expiry Month": 3},
+    **{"Trader": "Short", "PnL": -1, "MTM": -1, "Div": "Equities", "Class": "P", "Max": 3},
     **{"Exercise": "European", "Dividend": 0, "Short Name": "x", "Expiration Date": "2027-12-20"},
 }
 
@@ -135,7 +154,9 @@ def test_harmless_columns_pass_through_and_keep_the_batches(save, rate, expected
         ({"Action": ("Bought", "Sell to Open")}, [10, -10]),
         ({"Richtung": ("Kauf", "Verkauf")}, [10, -10]),
         ({"Direction": ("+1", -1)}, [10, -10]),
-        ({"is_short": ("Y", "N")}, [-10, 10]),
+        *[({name: ("Y", "N")}, [-10, 10]) for name in ("is_short", "Written", "Short Position")],
+        ({"Action": ("SS", "Short Sale")}, [-10, -10]),
+        ({"OPT_CONT_SIZE": 100}, [1000]),
         ({"quantity": (-10, 10), "Buy/Sell": ("Sell", "Buy")}, [-10, 10]),
         ({"Lot Size": (50, None)}, [500, 10]),
         ({"quantity": ..., "Qty": 2, "Side": "S", "Contract Size": 100}, [-200]),
@@ -150,6 +171,11 @@ def test_sides_and_multipliers(save, cells, sizes):
 def test_a_few_keywords_among_other_cells_are_chance(save):
     cells = {"quantity": 1, "Coin": ("BTC",) * 4 + ("ETH",), "Foo": ("C",) * 4 + ("A",)}
     check(save(cells | {"Exercise Type": "Automatic"}), [CALL] * 5, "position_value")
+
+
+def test_a_code_that_is_only_ever_one_of_a_pair_of_keywords_is_no_name(save):
+    check(save({"Class": ("C", "P")}), [CALL, "may give kind"])
+    check(save({"quantity": 1, "Code": ("B", "S")}), [CALL, "may be the side"])
 
 
 def test_a_sale_with_no_sign_among_signed_ones_is_refused(save):

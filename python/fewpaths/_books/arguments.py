@@ -48,9 +48,9 @@ RESERVED = words.among(
 )
 # Reserved, but as often a Greek or a label.
 TWO_FACED = ("theta", "tenor")
-# Prices of the underlying, and those of them that a contract sets.
-TERMS = {"strike", "strikes", "barrier", "lower", "upper"}
-LEVELS = {*TERMS, "spot", "forward", "past_fixings", "past_average", "past_extreme"}
+# Prices of the underlying: those that a contract has, and all.
+TERMS = words.among("strike strikes barrier lower upper past_fixings past_average past_extreme")
+LEVELS = {*TERMS, "spot", "forward"}
 TIMES = {"maturity", "fixings", "times", "start"}
 SPANS = {"tenor", "elapsed"}
 TEXTS = {"expression", "equations", "vols", "assets", "absorbing"}

@@ -22,7 +22,7 @@ _GROUPED = {
 }
 # A space or an apostrophe may part the thousands, and no other digits.
 _GAP = re.compile(r"(?<![\d.,])\d{1,3}(?:[\s'’]\d{3})+(?!\d)")
-_SCALE = re.compile(r"(%|pct|percent|bps?)(\)?|-)$", re.IGNORECASE)
+_SCALE = re.compile(r"(%|pct|percent|bps?)(?: ?p\.?a\.?)?(\)?|-)$", re.IGNORECASE)
 CURRENCIES = "usd eur gbp jpy chf cad aud nzd hkd sgd cny cnh sek nok dkk inr krw brl mxn zar pln"
 _SIGNS = {"€": "eur", "£": "gbp", "円": "jpy", "₹": "inr", "₩": "krw", "us$": "usd"}
 _CURRENCY = re.compile(rf"(?:us|[acr]|hk)?\$|[€£¥円₹₩]|{CURRENCIES.replace(' ', '|')}", re.I)
@@ -59,8 +59,10 @@ def _bare(text: str) -> tuple[str, int]:
     bare, scale = re.sub(r"(?<![\d.,\s])\s+|\s+(?![\d.,\s])", "", text).strip("'’"), 1
     if unit := _SCALE.search(bare):
         bare, scale = bare[: unit.start()] + unit[2], 10_000 if unit[1][0] in "bB" else 100
-    # Accountants write a negative number as (3) or 3-.
-    if bare.endswith((")", "-")):
+    # A whole amount is 3.- in Switzerland and 3,- in Germany, but to accountants (3) and 3- are -3.
+    if re.search(r"\d[.,][-—]+$", bare):
+        bare = bare.rstrip("-—") + "0"
+    elif bare.endswith((")", "-")):
         bare = re.sub(r"^\((.+)\)$|^(.+)-$", r"-\1\2", bare)
     return bare, scale
 

@@ -22,12 +22,12 @@ class _Feature(NamedTuple):
     may_be_flag: bool = True
 
 
+_CASH = "may be dividends in cash, which are not modelled; only dividend_yield is"
 _FEATURES = [
     _Feature(r"\bjumps?\b|\bjump(int|size|vol|mean)", "tells of jumps, which are not modelled"),
-    _Feature(
-        r"(discrete|cash|fixed) ?div|\bdiv\w* ?(schedule|dates)|^div(idend)?s?$",
-        "may be dividends in cash, which are not modelled; only dividend_yield is",
-    ),
+    _Feature(r"(discrete|cash|fixed) ?div|\bdiv\w* ?(schedule|dates)|^dividends?$|^divs$", _CASH),
+    # Div may be a division.
+    _Feature("^div$", _CASH, may_be_flag=False),
     _Feature(
         r"barrier|knock|^(ko|ki)\b|trigger (level|price)|autocall",
         "tells of a barrier, which this row's contract does not have; for one, use Barrier",
@@ -40,12 +40,25 @@ _FEATURES = [
     ),
     _Feature("quanto", "tells of a quanto, which is not modelled"),
     _Feature(
-        r"^(payoff |payout )?(cap|floor)( level| strike| price)?$",
+        r"^(payoff |payout )?(cap|floor)( level| strike| price)?$|^(max|min)\w* pay ?(off|out)$",
         "may limit the payoff, which this row's contract does not; for that, use Payoff",
         ("expression",),
         may_be_flag=False,
     ),
     _Feature(r"^(exercise|call) (dates|schedule)$", "tells of early exercise, which is not priced"),
+]
+# A header, a cell that tells of another convention than ours, and ours.
+_CONVENTIONS = [
+    (
+        r"^strike (type|units?|convention|basis|format|quot\w+)$",
+        r"%|percent|pct|relative|moneyness|delta",
+        "is not how a strike is read; write the level itself",
+    ),
+    (
+        r"^vol(atility)? (type|convention|basis|quot\w+)$",
+        r"^(normal|bachelier|absolute|shifted)",
+        "is not how a volatility is read; write the lognormal one",
+    ),
 ]
 _NEUTRAL = ("vanilla", "european", "nobarrier", "standard")
 _PAYOUT = r"pay ?out|^(cash|payoff|digital)( amount)?$"
@@ -55,6 +68,10 @@ def _is_hit(cell: object) -> bool:
     return bool(
         words.flag(cell) or re.match("knocked|hit|breached|touched|triggered", words.word(cell))
     )
+
+
+def _is_yes_or_figure(cell: object) -> bool:
+    return bool(words.flag(cell)) or claims.is_figure(cell)
 
 
 def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> None:
@@ -79,6 +96,9 @@ def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> No
             found = column.where(rows, counts if feature.may_be_flag else claims.is_figure)
             target = "dividend_yield" if "dividend_yield" in feature.why else None
             doubts.add(found, header, column, feature.why, target)
+    for named, said, why in _CONVENTIONS:
+        if re.search(named, spaced):
+            doubts.add(column.matches(f"(?i){said}"), header, column, why)
     if re.search(_PAYOUT, spaced):
         digitals = contracts.where(lambda one: re.search("Digital|Touch", str(one)))
         found = column.where(digitals, lambda c: claims.is_figure(c) and claims.amount(c) != 1)
@@ -87,7 +107,7 @@ def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> No
     why = "is not priced: Asian has an arithmetic average and a fixed strike"
     doubts.add(unusual & contracts.takes("past_fixings"), header, column, why)
     if re.search(r"\bstart|strike (set|date)", spaced) and re.search("forward|fwd|set", spaced):
-        found = column.where(
-            ~contracts.takes("start"), lambda cell: words.flag(cell) or claims.is_figure(cell)
-        )
+        # The day on which a strike was set is mostly past.
+        test = counts if re.search("forward|fwd", spaced) else _is_yes_or_figure
+        found = column.where(~contracts.takes("start"), test)
         doubts.add(found, header, column, "tells of a forward start, which this contract lacks")

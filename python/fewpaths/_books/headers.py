@@ -79,6 +79,7 @@ _NAMES = {
     "positiontype orderside orderaction",
     "multiplier": "mult contractmultiplier contractmult pricemultiplier optionmultiplier "
     "contractsize lotsize pointvalue sharespercontract unitspercontract kontraktgroße "
+    "contsize optcontsize bigpointvalue contractvaluefactor sharesperlot unitsperlot "
     "multiplikator 乗数 合约乘数 |",
     "exercise": "exercisestyle exercisetype exstyle exerstyle extype ae ea americaneuropean "
     "europeanamerican |",
@@ -94,30 +95,37 @@ for _target, _names in _NAMES.items():
 # Words that recall an argument, besides its own.
 _STEMS = {
     "rate": r"rates?\b|interest|risk ?free|\b(rfr?|ir|r|ois|df|disc|yield|yld|carry|drift)\b"
-    "|discount|sofr|libor|euribor|estr|sonia|funding|zins|taux|tasa|tasso|juros|rente|金利|利率",
+    "|discount|sofr|libor|euribor|estr|sonia|funding|zins|taux|tasa|tasso|juros|rente|金利|利率"
+    r"|\b(t ?bills?|treasury|financing|fed funds|depo|domestic|intr|tonar?|saron|ставка)\b",
     "dividend_yield": r"\b(divs?|dvd|yld|repo|carry|rf|q|lease)\b|divid|\bdiv ?[yr]|yield|borrow"
-    r"|foreign|convenience|配当|股息|rate 2|(base|ccy \d|for|asset|underlying) rate|rate (for|ccy)",
+    r"|foreign|convenience|配当|股息|rate 2|(base|ccy \d|for|asset|underlying) rate|rate (for|ccy)"
+    r"|^r (f|for)$|stock loan|lending|storage cost",
     "correlation": r"\bcorr|\brho\b|korrel|相関",
     "fixings": r"fixing|observation|monitoring|averaging|\bobs\b|sampling",
     "past_fixings": r"(past|realized|realised|known|hist\w*|previous) fix|fixings (so far|to date)",
     "past_average": r"(past|running|realized|realised|accrued|current) (average|avg)"
     "|(average|avg) (so far|to date)",
-    "past_extreme": r"(past|running|realized|realised|observed|current) (max|min|high|low)"
-    r"|(max|min|high|low)\w* (so far|to date)|extreme",
+    "past_extreme": r"(past|prior|hist\w*|running|reali[sz]ed|observed|current) (max|min|high|low)"
+    r"|(max|min|high|low)\w* (so far|to date)|extreme|water ?mark"
+    r"|^((s|spot) )?(max|min|maximum|minimum|highest|lowest)( spot| price| level)?$",
     "frequency": r"\bfreq|payments per",
     "strike": r"\bstr(ike|k)",
     "maturity": r"\bexp(ir|\b)|\bmat(ur|\b)",
     "vol": r"\bvol(\b|at)",
     "quantity": r"\bqty\b",
     "multiplier": r"\bmult(?!i\b)|multipl|leverage|gearing|participation|conversion ratio|^ratio$"
-    "|(contract|lot) (size|unit)|^(price |scale |scaling )?factor$",
+    r"|(contract|lot) (size|unit)|^(price |scale |scaling )?factor$|trading unit|unit size|\bcvf\b"
+    "|(shares|units) (per )?(contract|lot)|board lot|point value",
 }
 # With one of these words, a header is about something else.
 _OTHER = re.compile(
     r"\b(fx|exchange|exch|tax|vat|commission|comm|fees?|fill|hit|growth|coupon|inflation|recovery"
-    "|margin|source|id|delta|gamma|vega|pnl|p l|pl|sensitivity|dv|change|chg|ytm|bond|market cap"
-    r"|status|distance|probability|prob)\b|open interest|accrued interest|conversion rate|default"
+    "|margin|source|id|delta|gamma|vega|pnl|pn l|p l|pl|mtm|sensitivity|dv|change|chg|ytm|bond"
+    r"|market cap|status|distance|probability|prob)\b"
+    "|open interest|accrued interest|conversion rate|default"
 )
+# Unless it has one of these as well.
+_STILL = re.compile("borrow|stock loan|lending|(foreign|domestic) (interest )?rate")
 _FILLER = {"the", "of", "in", "pa", "annual", "annualized", "annualised", "decimal", "continuous"}
 _MONEY = {*CURRENCIES.split(), *"$€£¥"}
 # What a unit adds to a bare number. "?" is a scale that is not applied.
@@ -177,4 +185,5 @@ def guesses(header: str) -> list[Guess]:
 
 
 def is_other(header: str) -> bool:
-    return bool(_OTHER.search(" ".join(words.split(header))))
+    spaced = " ".join(words.split(header))
+    return bool(_OTHER.search(spaced)) and not _STILL.search(spaced)

@@ -19,29 +19,42 @@ _PROSE = (
     "|user|book|portfolio|account|tier|group|hedge|capacity|currency|ccy|sector|priority|size"
     r"|settlement|settle|delivery)\b"
 )
-_NAMING = r"\b(id|ref|ticker|symbol|underlying|asset|name|code|class|series|label)\b"
+_NAMING = r"\b(id|ref|ticker|symbol|underlying|asset|name)\b"
+# Under these, one letter may be a name, but a column of both C and P, or B and S, is none.
+_SORTING = r"\b(code|class|series|label)\b"
 _KIND_HEADERS = r"call (or )?put|put (or )?call|\b(c p|p c)\b|\bopt\w* ?(typ|art|kind|right)"
 _KIND_HINTS = r"\b(kind|cp|pc|right|phi|omega|put)\b|^(type?|flag|payoff( type)?|opt(ion)?)$"
 _SIDE_HEADERS = r"\b(side|buy|sell|bought|sold|direction|sign|b s|l s|bs|ls)\b|long short"
 _SIDE_WORDS = words.among(
     "side direction b s l buy sell bought sold long short or trade deal flag ind indicator code"
 )
-_STYLE_HEADERS = r"exer|style|american|european"
+_STYLE_HEADERS = r"exer|style|american|european|ausubung|\b(am\w* eu|eu\w* am)"
 _EUROPEAN = {word: style for word, style in words.STYLES.items() if style == "european"}
 # These say how an option is exercised, and not when.
 _EUROPEAN |= dict.fromkeys(["auto", "automatic", "manual", "cash", "physical"], "european")
 _TYPE_HEADERS = r"\b(type|typ|style|product|payoff|instrument|structure|flag)\b"
 # The word put, or a listed put's symbol such as SPX 271217P05500000 or SPX 12/17/27 P5500.
-_PUT = r"(?i)(^|[^a-z])(puts?|payer)([^a-z]|$)|(?-i:\d{6}P\d|[a-z]Put|[ _-][\d.]+ ?P$| P ?\d{2,})"
+_PUT = (
+    r"(?i)(^|[^a-z]|euro|vanilla)(puts?|payer)([^a-z]|$)"
+    r"|(?-i:\d{6}P\d|[a-z]Put|[ _-][\d.]+[ _-]?P$| P ?\d{2,}|\d{3}PE$)"
+)
 _SOLD = r"(?i)^(sell|sold|short)$|\b(sell|sold|short|written)\W(.*\W)?(call|put|option)s?\b"
 _EARLY = r"(?i)^(american|bermudan)$|\b(american|bermudan)\W(call|put|option|style|exercise)"
+_OTHER_CONTRACTS = [
+    *(kind.__name__ for name, kind in CLASSES["contract"].items() if name != "european"),
+    *("Binary", "KnockIn", "KnockOut", "OneTouch", "NoTouch", "VarianceSwap", "AveragePrice"),
+]
+_EXOTIC = "(?i)^({})([ _-]?(option|call|put))?$".format(
+    "|".join("[ _-]?".join(words.split(name)) for name in _OTHER_CONTRACTS)
+)
 _CALLS, _PUTS = ("call", "receiver"), ("put", "payer")
 _CODES = words.among("0 1 2 -1 y n yes no true false")
 _PRODUCTS = words.among("vanilla plainvanilla option equity index stock fx otc listed commodity")
+_ASKING = words.among("is can allowed flag ind option position y n")
 _YES_NO = {
     "kind": {"call": ("call", "put"), "put": ("put", "call"), "payer": ("payer", "receiver")},
     "side": dict.fromkeys(["buy", "long", "bought"], ("buy", "sell"))
-    | dict.fromkeys(["sell", "short", "sold"], ("sell", "buy")),
+    | dict.fromkeys(["sell", "short", "sold", "written"], ("sell", "buy")),
     "exercise": dict.fromkeys(["american", "bermudan", "earlyexercise"], ("American", "european"))
     | {"european": ("european", "American")},
 }
@@ -62,9 +75,8 @@ def sides(column: Column) -> Column:
 def yes_no(header: str, column: Column) -> Claim | None:
     """A column such as is_put."""
     sample = column.sample()
-    core = "".join(
-        w for w in words.split(header) if w not in ("is", "flag", "ind", "option", "y", "n")
-    )
+    core = "".join(word for word in words.split(header) if word not in _ASKING)
+    core = "earlyexercise" if re.fullmatch("earlyex(er)?|exerciseearly", core) else core
     for target, names in _YES_NO.items():
         if (pair := names.get(core) or names.get(core.removeprefix("is"))) is None:
             continue
@@ -102,6 +114,13 @@ class _Text(NamedTuple):
         """Two bare letters name nothing for sure: CP may be the counterparty, and BS a price."""
         terse = re.fullmatch("[a-zA-Z]{2}", self.header)
         return self.named.get(target) == Force.SAME and not terse
+
+    def may_be_names(self, table: Mapping[str, str]) -> bool:
+        """Whether its letters may be names, though they are keywords of `table` too."""
+        meant = {table.get(words.word(cell)) for cell in self.sample}
+        of_trade = self.says(r"\b(opt|option|trans|transaction|txn)\b")
+        plain = of_trade or (len(meant) > 1 and None not in meant)
+        return self.says(_NAMING) or (self.says(_SORTING) and not plain)
 
     def is_signs(self) -> bool:
         figures = [w for w in map(words.word, self.sample) if re.search(r"\d", w)]
@@ -142,7 +161,7 @@ def _kind(it: _Text) -> Iterator[Claim]:
         )
     else:
         prose = it.says(_PROSE)
-        letters = not prose and (hinted or (it.share(table) > 0.75 and not it.says(_NAMING)))
+        letters = not prose and (hinted or (it.share(table) > 0.75 and not it.may_be_names(table)))
         if hinted and not it.sample:
             # No cell shows that this is anything but the kind.
             yield it.doubt("kind", lambda cell: it.says("^(type?|right|cp|pc)$") and cell != "-")
@@ -171,10 +190,10 @@ def _side(it: _Text) -> Iterator[Claim]:
         )
     elif spare and all(re.fullmatch("[a-zA-Z]", str(cell)) for cell in it.sample):
         yield it.doubt("side", lambda cell: words.SIDES.get(words.word(cell)) != "buy")
-    elif not it.says(rf"\b({_OPINIONS})\b"):
+    elif not it.says(rf"\b({_OPINIONS})\b|^(trader|owner|user)( name)?$"):
         prose = it.says(_PROSE)
         spelt_out = full > 0.5 and it.share(words.SIDES, 4) > 0
-        if spelt_out or (full > 0.75 and not prose and not it.says(_NAMING)):
+        if spelt_out or (full > 0.75 and not prose and not it.may_be_names(words.SIDES)):
             yield it.unlike("side", words.SIDES, ("buy",))
         elif signs and not (
             prose or it.named or it.says(_KIND_HINTS) or headers.is_other(it.header)
@@ -197,7 +216,7 @@ def _exercise(it: _Text) -> Iterator[Claim]:
         letters = not prose and {words.word(cell) for cell in it.sample} == {"a", "e"}
         if hinted or letters or it.share(words.STYLES, 4) > 0.5:
             yield it.doubt("exercise", lambda cell: words.STYLES.get(words.word(cell)) == "early")
-        if not prose:
+        if hinted or not prose:
             yield it.mentions("exercise", _EARLY)
 
 
@@ -211,6 +230,5 @@ def by_keywords(header: str, column: Column) -> list[Claim]:
     if named.get("knock") == Force.SAME or it.share(words.KNOCKS, 4) > 0.5:
         found.append(Claim(header, "knock", Force.SAME, column))
     if it.says(_TYPE_HEADERS):
-        exotic = "|".join(name for name in CLASSES["contract"] if name != "european")
-        found.append(it.mentions("contract", f"(?i)^({exotic}|binary)( option| call| put)?$"))
+        found.append(it.mentions("contract", _EXOTIC))
     return found

@@ -99,14 +99,18 @@ class RowReader:
 
 
 def _unfixed(terms: dict[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]:
-    """A whole schedule, without the dates that `past_fixings` has the values of."""
+    """A whole schedule, without the dates that `past_fixings` or `past_extreme` stands for."""
     times = terms.get("fixings")
     if not isinstance(times, tuple) or not (past := sum(time < 0 for time in times)):
         return terms
+    if "past_extreme" in terms:
+        return terms | {"fixings": tuple(time for time in times if time >= 0)}
     values = terms.get("past_fixings", ())
     if isinstance(values, tuple) and len(values) in (past, past + times.count(0)):
         return terms | {"fixings": tuple(sorted(times)[len(values) :])}
-    fix = "give past_fixings a value for each" if "past_fixings" in fields else "leave them out"
+    fixes = {"past_fixings": "give past_fixings a value for each"}
+    fixes["past_extreme"] = "give their extreme as past_extreme"
+    fix = next((fixes[name] for name in fixes if name in fields), "leave them out")
     raise ValueError(f"column fixings: it has {past} date(s) before as_of; {fix}")
 
 

@@ -72,14 +72,14 @@ SIDES = _table(
     buy="b l + buy buys buyer bought bot long purchase purchased buytoopen buytoclose buytocover "
     "bto btc kauf kaufen achat achete compra acquisto koop 買 買い 買建 买 买入 多头 매수 покупка",
     sell="s sell sells seller sold sld short write written writer sale sellshort shortsell "
-    "selltoopen selltoclose sto stc verkauf verkaufen vente vendu venta venda vendita verkoop "
-    "売 売り 売建 卖 卖出 空头 매도 продажа",
+    "ss shortsale soldshort selltoopen selltoclose sto stc verkauf verkaufen vente vendu venta "
+    "venda vendita verkoop 売 売り 売建 卖 卖出 空头 매도 продажа",
 )
 STYLES = _table(
     european="e eu eur euro european europeanstyle europaisch europeen europeenne europea europeo "
     "ヨーロピアン 欧式",
     early="a b am amer american americanstyle berm bermuda bermudan amerikanisch americain "
-    "americaine americana americano アメリカン バミューダン 美式",
+    "americanoption bermudanoption americaine americana americano アメリカン バミューダン 美式",
 )
 KNOCKS = {
     spelling: f"{way}-and-{side}"
