@@ -100,13 +100,23 @@ def test_black_scholes_by_default(contract):
         assert_covers(row, truth, key="value")
 
 
-@pytest.mark.parametrize("contract", VANILLAS[::3], ids=repr)
+# The most that each standard error may be of its Greek: about a fifth over what it is. A digital's
+# gamma is a second difference of a jump, and the theta of its put is close to 0.
+NOISES = {
+    VANILLAS[0]: [5e-4, 3.4e-3, 1.8e-3, 5e-4, 1.1e-3],
+    VANILLAS[3]: [8e-4, 3.4e-3, 8e-4, 8e-4, 8e-4],
+    VANILLAS[6]: [3.2e-3, 0.125, 5.3e-3, 7.5e-3, 0.03],
+    VANILLAS[9]: [3.2e-3, 0.125, 5.3e-3, 2.4e-3, 0.18],
+}
+
+
+@pytest.mark.parametrize("contract", NOISES, ids=repr)
 def test_black_scholes_by_plain_simulation(contract):
     method = fp.MonteCarlo(scheme=fp.NinomiyaVictoir(), steps=2, paths=4_000_000)
-    for row, truth in zip(
-        rows(MODEL, contract, FIVE, method), black_scholes(contract), strict=True
+    for row, truth, noise in zip(
+        rows(MODEL, contract, FIVE, method), black_scholes(contract), NOISES[contract], strict=True
     ):
-        assert_near(row, truth, 0.25 * abs(truth), key="value")
+        assert_near(row, truth, noise * abs(truth), key="value")
         smooth = isinstance(contract, fp.European) and row["greek"] in ("delta", "vega", "rho")
         assert row["method"].endswith("pathwise" if smooth else "differences")
 

@@ -6,6 +6,7 @@ import re
 import pytest
 
 import fewpaths as fp
+import oracles
 from helpers import SCHEMES, assert_covers, assert_near, one
 from reference import BASE, BASE_PRICE, CALL
 
@@ -27,13 +28,25 @@ def test_paths_that_reach_zero(scheme, maturity, truth):
     assert_near(mean, 1, 0.01)
 
 
+# Each scheme's bias on the Heston call of 7.02 with four steps, to 0.005, from 4 million paths.
+HESTON_BIASES = {
+    fp.Euler(): 0.54,
+    fp.Milstein(): 0.475,
+    fp.Kusuoka(noise="gaussian"): 0.05,
+    fp.Kusuoka(): 0.04,
+    fp.NinomiyaVictoir(): 0,
+}
+
+
 @every_scheme
-def test_coarse_steps_stay_finite_when_a_variance_goes_negative(scheme):
+def test_coarse_steps_keep_their_bias_when_a_variance_goes_negative(scheme):
     heston = fp.Heston(spot=100, v0=0.04, theta=0.04, kappa=1.5, vol_of_vol=0.5, correlation=-0.7)
     root = fp.SDE("dX = 0.5*(0.04 - X)*dt + sqrt(X)*dW", initial={"X": 0.04})
-    method = fp.MonteCarlo(scheme=scheme, steps=4, paths=100_000)
-    assert 5 < one(heston, CALL, method)["price"] < 10
-    assert abs(one(root, fp.Payoff("X", maturity=1), method)["price"]) < 0.1
+    method = fp.MonteCarlo(scheme=scheme, steps=4, paths=1_000_000)
+    truth = oracles.heston_call(heston, CALL.strike, CALL.maturity)
+    assert_near(one(heston, CALL, method), truth + HESTON_BIASES[scheme], 0.011)
+    # The drift is linear and starts at 0, so no scheme has a bias in the mean.
+    assert_near(one(root, fp.Payoff("X", maturity=1), method), 0.04, 2.5e-4)
 
 
 @pytest.mark.parametrize("method", [fp.MonteCarlo(steps=100, paths=1000), None])

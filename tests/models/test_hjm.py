@@ -31,17 +31,19 @@ def test_table_and_parity(row):
     )
 
 
-@pytest.mark.parametrize(("level", "fixed_rate"), [(0.01, 0.01), (0.01, 0.03), (-0.005, 0)])
-def test_gaussian_rates(level, fixed_rate):
+@pytest.mark.parametrize(
+    ("level", "fixed_rate", "stored"),
+    # The last is a put on one bond, by Black's formula.
+    [(0.01, 0.01, 0.00973858), (0.01, 0.03, 0.00331502), (-0.005, 0, 0.00891727)],
+)
+def test_gaussian_rates(level, fixed_rate, stored):
     model = fp.HJM(curve=level, vols=["0.01*exp(-0.03*(u - t))"])
     payer = fp.Swaption(fixed_rate=fixed_rate, maturity=10, tenor=1, frequency=2, kind="payer")
     flows = [10.5, 11], [fixed_rate / 2, 1 + fixed_rate / 2]
     truth = oracles.hull_white_bond_option(
         lambda t: math.exp(-level * t), 0.01, 0.03, 10, *flows, 1, "put"
     )
-    assert truth == pytest.approx(
-        {0.01: 0.00973858, 0.03: 0.00331502}.get(fixed_rate, truth), abs=1e-8
-    )
+    assert truth == pytest.approx(stored, abs=1e-8)
     assert_covers(one(model, payer, HYBRID), truth)
 
 

@@ -34,8 +34,10 @@ def test_every_figure_is_computed(figures):
         ("matsuoka-takahashi", "order", OVER_PUBLISHED, 0.995, 1.005),
         # The paper's deviations come from 100 runs, and so are good to 7%.
         ("matsuoka-takahashi", "crude deviation", OVER_PUBLISHED, 0.75, 1.25),
-        ("matsuoka-takahashi", "hybrid deviation", OVER_PUBLISHED, 0, 1),
-        ("kusuoka-ninomiya", "error|samples", OVER_PUBLISHED, 0, 1),
+        # Ours are from 0.28 to 0.73 of the paper's.
+        ("matsuoka-takahashi", "hybrid deviation", OVER_PUBLISHED, 0.24, 0.85),
+        ("kusuoka-ninomiya", "samples", OVER_PUBLISHED, 1, 1),
+        ("kusuoka-ninomiya", "error", OVER_PUBLISHED, 1e-6, 1),
         # Four standard errors of the variance of 50,000 draws with a kurtosis of 7.
         ("wong", "variance", OVER_TRUTH, 0.956, 1.044),
     ],
@@ -44,6 +46,21 @@ def test_a_quantity(figures, paper, quantity, ratio, low, high):
     rows = figures.filter(col("quantity").str.contains(quantity), paper=paper)
     assert len(rows) > 0
     assert rows.filter(~ratio.is_between(low, high)).to_dicts() == []
+
+
+def test_kusuoka_and_ninomiya_s_errors_are_the_biases_of_their_schemes(figures):
+    biases = {
+        # First order from the 8.3e-4 of 32 steps, which Romberg's extrapolation removes.
+        "Euler, 2000 steps": 1.3e-5,
+        "Euler, 32 + 64 steps": 0,
+        "Kusuoka, 20 steps": 2.3e-5,
+        "Kusuoka, 4 + 8 steps": 5.6e-5,
+    }
+    rows = figures.filter(col("quantity").str.contains("error"), paper="kusuoka-ninomiya")
+    assert rows["case"].to_list() == list(biases)
+    for case, error, noise in rows.select("case", "ours", "std_error").rows():
+        assert noise < 3e-6
+        assert error == pytest.approx(biases[case], abs=4 * noise + 1e-6), case
 
 
 def test_true_values_lie_within_our_errors(figures):
