@@ -20,6 +20,9 @@ pub struct Problem {
     pub events: Vec<Vec<(usize, Id)>>,
     /// States that follow the continuous maximum of an expression.
     pub maxima: Vec<(usize, Id)>,
+    /// States that are `∫ flag (−d discount)`, each with its flag: the interest on what is paid
+    /// when the flag is first set. Their drifts say the same; this lets a method do better.
+    pub interest: Vec<(usize, Id)>,
     /// What the legs are written on, at maturity.
     pub underlying: Id,
     pub discount: Id,
@@ -53,6 +56,8 @@ pub struct Inputs<'a> {
     pub today: f64,
     /// Further times for the grid, where coefficients jump. The engine finds them.
     pub knots: Vec<f64>,
+    /// The time between the dates of barriers whose schedules the engine has emptied.
+    pub spacing: f64,
     /// Each contract, as a sum of legs.
     pub rows: Vec<Vec<Leg>>,
     /// A bound on the error of the equations themselves, which counts as bias.
@@ -132,6 +137,10 @@ impl Kind {
         }
     }
 
+    pub fn is_linear(self) -> bool {
+        self.side() == 0.0
+    }
+
     /// Whether the leg pays a fixed amount where it pays at all.
     pub fn is_flat(self) -> bool {
         !matches!(self, Self::Call | Self::Put | Self::Forward)
@@ -144,11 +153,12 @@ impl Problem {
         let node_fits = |(at, node): (usize, &Node)| match *node {
             Node::Var(Var::Param(index)) => index < self.params,
             Node::Var(Var::State(index)) => index < self.states.len(),
+            Node::Var(Var::Rho(j, k)) => self.correlated && j < k && k < self.diffusion.len(),
             Node::Var(var) => var == Var::Time,
             _ => node.args().iter().all(|&arg| (arg as usize) < at),
         };
-        let mut assignments =
-            self.diffusion.iter().chain(&self.events).flatten().chain(&self.maxima);
+        let lists = self.diffusion.iter().chain(&self.events).chain([&self.maxima, &self.interest]);
+        let mut assignments = lists.flatten();
         let exists = |id: Id| (id as usize) < self.nodes.len();
         let fits = self.nodes.iter().enumerate().all(node_fits)
             && assignments.all(|&(state, id)| state < self.states.len() && exists(id))
@@ -171,7 +181,8 @@ impl Problem {
             push(Node::Op(Op::Add, [sum, state, sum]))
         });
         let events = vec![Vec::new(); self.events.len()];
-        Self { nodes, underlying, discount, events, maxima: Vec::new(), ..self.clone() }
+        let (maxima, interest) = Default::default();
+        Self { nodes, underlying, discount, events, maxima, interest, ..self.clone() }
     }
 
     pub fn check_inputs(&self, inputs: &Inputs) -> Result<()> {
@@ -192,7 +203,7 @@ impl Inputs<'_> {
         ArrayView2::from_shape([entries.len().isqrt(); 2], entries).ok()
     }
 
-    pub fn legs(&self) -> impl Iterator<Item = &Leg> {
+    pub fn legs(&self) -> impl Iterator<Item = &Leg> + Clone {
         self.rows.iter().flatten()
     }
 
@@ -200,6 +211,7 @@ impl Inputs<'_> {
     pub fn value(&self, var: Var) -> f64 {
         match (var, self.correlation()) {
             (Var::Param(index), _) => self.params[index],
+            (Var::Spacing, _) => self.spacing,
             (Var::Rho(j, k), Some(correlation)) => correlation[[j, k]],
             _ => unreachable!("{var:?} is not an input"),
         }

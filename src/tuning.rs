@@ -24,6 +24,8 @@ pub mod sampling {
     pub const RIDGE: f64 = 1e-9;
     /// Controls are fitted on this many of the finest levels, whose paths are nearest the truth.
     pub const FITTED_LEVELS: usize = 3;
+    /// They are fitted on this many points of each replicate, since more would gain under 1%.
+    pub const FITTED_POINTS: u64 = 1024;
     /// From this many deviations out, the weights are too uneven for a control's mean to be seen
     /// (`heston_far_out`).
     pub const FARTHEST_CONTROLLED: f64 = 2.0;
@@ -64,6 +66,8 @@ pub mod rare {
     pub const UNSEEN: f64 = 4.6;
     /// A mean or a variance that rests on fewer paths than this is not trusted.
     pub const FEW: f64 = 20.0;
+    /// Of `n` normals, the [`FEW`] farthest begin where the density is this over `n` of its peak.
+    pub const EDGE_PATHS: f64 = 120.0;
     /// Paths that straddle a discontinuity do so in either direction, so half of them count.
     pub const SPIKE_SHARE: f64 = 0.5;
     /// An unseen event's probability changes this many times over a Greek's natural move, since it
@@ -130,6 +134,9 @@ pub mod importance {
     /// The expansion places a strike well up to this many deviations out. The proposal reaches
     /// back over the rest at as many of its own (`heston_far_out_unconditioned`).
     pub const TRUSTED_DEVIATIONS: f64 = 2.5;
+    /// An underlying whose mean lies this many first-order deviations off its value without noise,
+    /// such as a realised variance, has no direction.
+    pub const MOST_SHIFT: f64 = 5.0;
     /// The strikes of a group span this many deviations of the proposal.
     pub const STRIKES_SPAN: f64 = 3.0;
     /// The curve's curvature: less loses its digits, and more overflows far out.
@@ -157,14 +164,51 @@ pub mod importance {
     pub const CONTROLLED_DRIVERS: usize = 3;
 }
 
-/// The controls of a square-root variance, with `M` and `I` in their typical sizes. They span the
-/// shapes that a price takes in those (`heston_with_feller`, `heston_without_feller`).
-pub mod variance {
-    /// The `k` of each control `exp(−kM − k²I/2)`.
-    pub const TILTS: [f64; 3] = [0.4, 0.8, 1.2];
-    /// The `k` and the `r` of each control `exp(−kM − k²I/2 − rI)`.
-    pub const BONDS: [(f64, f64); 7] =
-        [(0.0, 0.4), (0.4, 0.4), (0.8, 0.4), (1.2, 0.4), (0.0, 1.0), (0.6, 1.0), (1.2, 1.0)];
+/// The Fourier modes that are controls under a square-root variance (the Heston families).
+pub mod transforms {
+    /// Frequency `k` is `SPACING sinh(STRETCH k) / STRETCH` over the log price's deviation. These
+    /// leave 1e-4 of a call's deviation, where eight frequencies leave ten times as much.
+    pub const FREQUENCIES: usize = 12;
+    pub const SPACING: f64 = 0.4;
+    pub const STRETCH: f64 = 0.27;
+}
+
+/// Barriers by the probability of survival (`barriers`, `double_barriers`, `discrete_barriers`).
+pub mod barrier {
+    /// An exact step's end is drawn this wide, so that 256 paths reach five deviations.
+    pub const EXACT_WIDTH: f64 = 2.0;
+    /// Over many steps the weights cost variance that balanced points do not win back.
+    pub const STEPPED_WIDTH: f64 = 1.4;
+    /// A skew is linear only near the path, so it leaves at least this share of a step's variance.
+    pub const LEAST_VARIANCE: f64 = 0.05;
+    /// Dates are taken off the grid only if each step then has this many: with fewer, the error of
+    /// that is rarely within a tolerance.
+    pub const LEAST_DATES: f64 = 30.0;
+    /// They are put back if that error passes this share of the tolerance.
+    pub const THINNING_SHARE: f64 = 0.4;
+}
+
+/// Fitted hedges.
+pub mod hedges {
+    /// They about double the cost of a step and need a pilot, so they are taken up only where a run
+    /// would otherwise need more than this work.
+    pub const WORTHWHILE: f64 = 3e5;
+    /// The pilot cannot tell the effects of more states than this apart.
+    pub const MOST_STATES: usize = 16;
+    /// With more noisy states, the hedges are in the key's mean and deviation instead.
+    pub const MOST_FACTORS: usize = 2;
+    /// With this slope a logistic function is close to the normal law's.
+    pub const STRIKE_SLOPE: f64 = 1.9;
+    /// A barrier is felt about twice as sharply as a strike, as by reflection.
+    pub const BARRIER_SLOPE: f64 = 3.0;
+    /// The pilot's blocks, its least steps, and the times at which the guide is fitted.
+    pub const PILOT_BLOCKS: usize = 2;
+    pub const PILOT_STEPS: usize = 8;
+    pub const PILOT_TIMES: usize = 12;
+    /// States that are equal on the pilot's dates share their effect.
+    pub const GUIDE_RIDGE: f64 = 1e-3;
+    /// A deviation that is linear in the states is kept above this share of its mean.
+    pub const LEAST_DEVIATION: f64 = 0.25;
 }
 
 /// The lowest grid.

@@ -27,21 +27,28 @@ _LAZY = {
     "Barrier": "._contracts.barrier",
     "BondOption": "._contracts.rates",
     "Book": "._books.book",
+    "Cliquet": "._contracts.returns",
+    "DoubleBarrier": "._contracts.barrier",
+    "ForwardStart": "._contracts.returns",
     "HJM": "._models.hjm.model",
     "Lookback": "._contracts.lookback",
+    "NoTouch": "._contracts.barrier",
+    "OneTouch": "._contracts.barrier",
     "Payoff": "._contracts.payoff.contract",
     "SDE": "._models.sde",
     "Swaption": "._contracts.rates",
+    "VarianceSwap": "._contracts.returns",
     "compare": "._pricing.compare",
     "greeks": "._greeks.greeks",
 }
 
 if typing.TYPE_CHECKING:
     from ._books.book import Book
-    from ._contracts.barrier import Barrier
+    from ._contracts.barrier import Barrier, DoubleBarrier, NoTouch, OneTouch
     from ._contracts.lookback import Lookback
     from ._contracts.payoff.contract import Payoff
     from ._contracts.rates import BondOption, Swaption
+    from ._contracts.returns import Cliquet, ForwardStart, VarianceSwap
     from ._greeks.greeks import greeks
     from ._models.hjm.model import HJM
     from ._models.sde import SDE
@@ -71,12 +78,15 @@ __all__ = [
     "BlackScholes",
     "BondOption",
     "Book",
+    "Cliquet",
     "Curve",
     "Digital",
+    "DoubleBarrier",
     "DualStrike",
     "Euler",
     "European",
     "Expansion",
+    "ForwardStart",
     "FullTree",
     "Heston",
     "Kusuoka",
@@ -84,13 +94,16 @@ __all__ = [
     "Milstein",
     "MonteCarlo",
     "NinomiyaVictoir",
+    "NoTouch",
     "NumericalError",
+    "OneTouch",
     "Payoff",
     "PseudoRandom",
     "RangeDigital",
     "Sobol",
     "Spread",
     "Swaption",
+    "VarianceSwap",
     "VolCurve",
     "WorstOf",
     "__version__",

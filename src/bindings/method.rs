@@ -63,6 +63,7 @@ impl MethodSpec {
             romberg: self.romberg,
             grid_exponent: self.grid_exponent,
             automatic: false,
+            variant: Default::default(),
             seed,
         })
     }

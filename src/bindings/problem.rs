@@ -32,6 +32,7 @@ fn node((name, args, value): (String, Vec<Id>, f64)) -> PyResult<Node> {
         "number" => Node::Const(value.to_bits()),
         "param" => Node::Var(Var::Param(value as usize)),
         "state" => Node::Var(Var::State(value as usize)),
+        "rho" if args.len() == 2 => Node::Var(Var::Rho(args[0] as usize, args[1] as usize)),
         "time" => Node::Var(Var::Time),
         name => {
             let op = choose(name, &OPS)?;
@@ -67,6 +68,7 @@ struct ProblemSpec {
     stratonovich: bool,
     events: Vec<Vec<(usize, Id)>>,
     maxima: Vec<(usize, Id)>,
+    interest: Vec<(usize, Id)>,
     underlying: Id,
     discount: Id,
     never_negative: bool,
@@ -103,6 +105,7 @@ impl Problem {
             stratonovich: spec.stratonovich,
             events: spec.events,
             maxima: spec.maxima,
+            interest: spec.interest,
             underlying: spec.underlying,
             discount: spec.discount,
             never_negative: spec.never_negative,
@@ -146,6 +149,7 @@ impl InputsSpec<'_> {
             bias: *bias,
             today: *today,
             knots: Vec::new(),
+            spacing: 0.0,
             schedules: schedules.clone(),
             rows: rows
                 .iter()

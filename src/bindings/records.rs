@@ -112,6 +112,8 @@ impl From<crate::sde::Today> for Today {
 pub(super) struct TaskOrder {
     steps: usize,
     halvings: u32,
+    thinned: bool,
+    hedged: bool,
     replicates: usize,
     first_point: u64,
     end_point: u64,
@@ -124,6 +126,8 @@ impl From<&remote::TaskOrder> for TaskOrder {
         Self {
             steps: order.steps,
             halvings: order.halvings,
+            thinned: order.variant.thinned,
+            hedged: order.variant.hedged,
             replicates: order.replicates,
             first_point: order.points.start,
             end_point: order.points.end,
@@ -138,6 +142,7 @@ impl From<TaskOrder> for remote::TaskOrder {
         Self {
             steps: order.steps,
             halvings: order.halvings,
+            variant: remote::Variant { thinned: order.thinned, hedged: order.hedged },
             replicates: order.replicates,
             points: order.first_point..order.end_point,
             tasks: order.first_task..order.end_task,

@@ -1,8 +1,13 @@
 //! Collects the states of a sample with their updates, and compiles them.
 
-use super::adjoint::{Adjoint, Reverser, at_root};
-use super::program::{Program, Recipe};
-use super::switches::{self, Switch};
+use std::collections::BTreeSet;
+
+use super::adjoint::{Adjoint, Reverser};
+use super::conditional::Transforms;
+use super::direction::CONSTANTS;
+use super::guide::Guided;
+use super::program::{Program, Recipe, Replay};
+use super::watch::Marks;
 use crate::graph::{Expr, Var};
 use crate::problem::{Problem, State};
 use crate::scheme::Step;
@@ -31,15 +36,24 @@ impl<'g> Path<'g> {
             _ => None,
         })
     }
+
+    pub fn each<const N: usize>(&self, exprs: [Expr<'g>; N]) -> [Expr<'g>; N] {
+        let read = self.read(&exprs);
+        std::array::from_fn(|index| read[index])
+    }
+
+    /// The place of one of the SDE's states among all.
+    pub fn place(&self, state: usize) -> usize {
+        self.offset + state
+    }
 }
 
-/// The columns that are tallied beside the rows, and the places among them that a program names.
+/// The assignments of a [`Replay`].
 #[derive(Default)]
-struct Watched<'g> {
-    columns: Vec<Expr<'g>>,
-    switches: Vec<Switch>,
-    rough: Option<usize>,
-    singular: Option<usize>,
+struct Replayed<'g> {
+    start: Assignments<'g>,
+    step: Assignments<'g>,
+    events: Vec<Assignments<'g>>,
 }
 
 pub(super) struct Builder<'a, 'g> {
@@ -55,7 +69,13 @@ pub(super) struct Builder<'a, 'g> {
     /// How many noises are drawn before the first step.
     leading: usize,
     controls: Vec<Expr<'g>>,
-    watched: Watched<'g>,
+    replayed: Replayed<'g>,
+    constants: usize,
+    inputs: usize,
+    pub watched: Vec<Expr<'g>>,
+    pub marks: Marks,
+    pub transforms: Option<Transforms>,
+    pub guided: Option<Guided>,
 }
 
 impl<'a, 'g> Builder<'a, 'g> {
@@ -63,6 +83,10 @@ impl<'a, 'g> Builder<'a, 'g> {
         let events = vec![Vec::new(); sde.events.len()];
         let (names, offsets, start, updates, results) = Default::default();
         Self {
+            replayed: Replayed { events: events.clone(), ..Replayed::default() },
+            constants: CONSTANTS,
+            // The step's sign, and a direction.
+            inputs: 1 + step.noise.drivers,
             problem,
             sde,
             step,
@@ -74,7 +98,10 @@ impl<'a, 'g> Builder<'a, 'g> {
             results,
             leading: 0,
             controls: Vec::new(),
-            watched: Watched::default(),
+            watched: Vec::new(),
+            marks: Marks::default(),
+            transforms: None,
+            guided: None,
         }
     }
 
@@ -95,6 +122,18 @@ impl<'a, 'g> Builder<'a, 'g> {
 
     pub fn constants<const N: usize>(&self) -> [Expr<'g>; N] {
         std::array::from_fn(|index| self.constant(index))
+    }
+
+    /// Makes room for `count` constants, and gives the index of the first.
+    pub fn reserve_constants(&mut self, count: usize) -> usize {
+        self.constants += count;
+        self.constants - count
+    }
+
+    /// The same for the inputs of a step.
+    pub fn reserve_inputs(&mut self, count: usize) -> usize {
+        self.inputs += count;
+        self.inputs - count
     }
 
     /// The next noise that the sampler draws before the first step.
@@ -153,43 +192,49 @@ impl<'a, 'g> Builder<'a, 'g> {
         path
     }
 
-    /// Tallies the underlying on the copy `watched`, with its switches and the boundaries it meets.
-    pub fn settle(&mut self, watched: &Path<'g>, recipe: &Recipe) {
-        let (sde, graph) = (self.sde, self.sde.graph);
-        let mut columns = vec![watched.underlying];
-        let switches = switches::find(sde.underlying, |expr| {
-            columns.push(self.result("the payoff", watched.read(&[expr])[0]));
-            columns.len() - 1
-        });
-        let near_boundary = self.step.rough.map(|flag| {
-            let flag = watched.read(&[flag])[0];
-            self.accumulator("the noise", |near_boundary| near_boundary.max(flag))
-        });
-        let absorbing =
-            (0..sde.states()).filter(|&state| sde.absorbing[state]).map(|state| graph.state(state));
-        let absorbed =
-            absorbing.reduce(Expr::min).map(|least| watched.read(&[least.at_most(0.0)])[0]);
-        let rough = near_boundary.into_iter().chain(absorbed).reduce(Expr::max).map(|flag| {
-            columns.push(self.result("the noise", flag));
-            columns.len() - 1
-        });
-        let singular = (!recipe.params.is_empty()).then(|| {
-            let observed = sde.events.iter().flatten().map(|event| event.1);
-            let on_the_way = at_root(graph, observed.chain(sde.coefficients()));
-            let flags = watched.read(&[on_the_way, at_root(graph, [sde.underlying])]);
-            let ever = self.accumulator("the noise", |ever| ever.max(flags[0]));
-            columns.push(self.result("the noise", ever.max(flags[1])));
-            columns.len() - 1
-        });
-        self.watched = Watched { columns, switches, rough, singular };
+    /// Adds a state that starts at 0, and to which each date of `schedule` adds `term`.
+    pub fn tally_on(&mut self, schedule: usize, term: Expr<'g>) -> Expr<'g> {
+        let state = self.hold("a hedge", self.sde.graph.number(0.0));
+        self.events[schedule].push((self.names.len() - 1, state + term));
+        state
+    }
+
+    /// Adds a state of the replay, which is set once the last step is taken.
+    pub fn replayed(&mut self, value: Expr<'g>) -> Expr<'g> {
+        let index = self.allocate("the payoff");
+        self.replayed.start.push((index, value));
+        value.graph.state(index)
+    }
+
+    pub fn replay_step(&mut self, state: Expr<'g>, value: Expr<'g>) {
+        self.replayed.step.push((state.states()[0], value));
+    }
+
+    pub fn replay_event(&mut self, schedule: usize, state: Expr<'g>, value: Expr<'g>) {
+        self.replayed.events[schedule].push((state.states()[0], value));
+    }
+
+    fn replay(&self, layout: Layout) -> Option<Replay> {
+        let Replayed { start, step, events } = &self.replayed;
+        let values: Vec<_> = events.iter().flatten().chain(step).map(|entry| entry.1).collect();
+        let read =
+            self.sde.graph.reachable(&values).into_iter().filter_map(|e| e.as_var()?.state());
+        let changing: BTreeSet<_> =
+            self.events.iter().flatten().chain(&self.updates).map(|e| e.0).collect();
+        (!start.is_empty()).then(|| Replay {
+            kept: read.filter(|state| changing.contains(state)).collect(),
+            start: Tape::compile(layout, start),
+            step: Tape::compile(layout, step),
+            events: events.iter().map(|event| Tape::compile(layout, event)).collect(),
+        })
     }
 
     /// `leg` gives the discounted value of each of the recipe's legs at a strike.
     pub fn compile(self, recipe: &Recipe, leg: impl Fn(usize, Expr<'g>) -> Expr<'g>) -> Program {
         let graph = self.sde.graph;
-        let Watched { mut columns, switches, rough, singular } = self.watched;
+        let mut columns = self.watched.clone();
         let controls = (columns.len()..columns.len() + self.controls.len()).collect();
-        columns.extend(self.controls);
+        columns.extend(&self.controls);
         let value = self.names.len();
         let layout = Layout { noise: self.step.noise.count() + self.leading, states: value + 1 };
         let compile = |assignments: &[(usize, Expr<'g>)]| Tape::compile(layout, assignments);
@@ -206,6 +251,7 @@ impl<'a, 'g> Builder<'a, 'g> {
         });
         Program {
             layout,
+            replay: self.replay(layout),
             noise: self.step.noise,
             weak_order: self.step.weak_order,
             start: compile(&self.start),
@@ -215,9 +261,12 @@ impl<'a, 'g> Builder<'a, 'g> {
             legs: legs.iter().map(|&leg| compile(&[(value, graph.state(value) + leg)])).collect(),
             value,
             watched: columns.iter().flat_map(|column| column.states()).collect(),
-            switches,
-            rough,
-            singular,
+            marks: self.marks,
+            constants: self.constants,
+            inputs: self.inputs,
+            transforms: self.transforms,
+            exposures: None,
+            guided: self.guided,
             controls,
             simulated_drivers: None,
             widened: 0,

@@ -38,6 +38,8 @@ pub struct Constants<T> {
     pub centre: T,
     pub width: T,
     pub focus: T,
+    /// The part of the focus that lies along noise that is not simulated.
+    pub own_focus: T,
     pub curvature: T,
     pub mean: T,
     pub deviation: T,
@@ -45,17 +47,21 @@ pub struct Constants<T> {
     pub control: T,
 }
 
+/// How many there are. They come first among a program's constants.
+pub(super) const CONSTANTS: usize = 8;
+
 impl<T> Constants<T> {
     pub fn to_vec(self) -> Vec<T> {
-        let Self { centre, width, focus, curvature, mean, deviation, control } = self;
-        vec![centre, width, focus, curvature, mean, deviation, control]
+        let Self { centre, width, focus, own_focus, curvature, mean, deviation, control } = self;
+        vec![centre, width, focus, own_focus, curvature, mean, deviation, control]
     }
 }
 
 impl<'g> Constants<Expr<'g>> {
     pub(super) fn of(builder: &Builder<'_, 'g>) -> Self {
-        let [centre, width, focus, curvature, mean, deviation, control] = builder.constants();
-        Self { centre, width, focus, curvature, mean, deviation, control }
+        let [centre, width, focus, own_focus, curvature, mean, deviation, control] =
+            builder.constants();
+        Self { centre, width, focus, own_focus, curvature, mean, deviation, control }
     }
 }
 
@@ -93,8 +99,17 @@ impl<'g> Draw<'g> {
             let [z, weight, across] = [0.0, 1.0, 1.0].map(|x| graph.number(x));
             return Self { z, weight, across };
         }
-        let (Constants { centre, width, .. }, x) =
-            (Constants::of(builder), builder.leading_noise());
+        let Constants { centre, width, .. } = Constants::of(builder);
+        Self::from(builder, centre, width, widened)
+    }
+
+    pub fn from(
+        builder: &mut Builder<'_, 'g>,
+        centre: Expr<'g>,
+        width: Expr<'g>,
+        widened: usize,
+    ) -> Self {
+        let (graph, x) = (builder.sde.graph, builder.leading_noise());
         let (z, mut log_across, mut across) =
             (centre + width * x, graph.number(0.0), graph.number(1.0));
         if widened > 0 {

@@ -5,23 +5,32 @@
 
 mod adjoint;
 mod builder;
-pub mod conditional;
+mod choice;
+mod conditional;
 mod curve;
 mod direction;
+mod guide;
+mod hedges;
 pub mod hybrid;
 pub mod newton;
 mod orbit;
 mod plain;
 mod preintegrated;
 mod program;
+mod survival;
 mod switches;
-mod variance_controls;
+mod watch;
 mod weighted;
 
 pub use adjoint::Adjoint;
+pub use choice::{Choices, Guidance};
+pub use conditional::Exposure;
 pub use direction::{Constants, CurveGuess, Proposal};
-pub use program::{Antithetic, Control, Estimator, Program, Recipe, Tables};
+pub use guide::Guide;
+pub use hedges::Hedging;
+pub use program::{Antithetic, Control, Estimator, Program, Recipe, Replay, Tables};
 pub use switches::Switch;
+pub use watch::Tail;
 
 use crate::error::Result;
 use crate::graph::Graph;
@@ -31,7 +40,11 @@ use crate::sde::Sde;
 pub fn compile(problem: &Problem, recipe: &Recipe) -> Result<Program> {
     let compile = match recipe.estimator {
         Estimator::Plain => plain::compile,
-        Estimator::Conditional => conditional::compile,
+        Estimator::Survival => survival::compile,
+        Estimator::Terminal => conditional::terminal::compile,
+        Estimator::Average => conditional::average::compile,
+        Estimator::Thresholds => conditional::thresholds::compile,
+        Estimator::Increments => conditional::increments::compile,
         Estimator::Preintegrated => preintegrated::compile,
         Estimator::Weighted => weighted::compile,
     };

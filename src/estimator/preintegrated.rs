@@ -6,14 +6,14 @@
 //! unbiased for any curve. It pays if the underlying is smooth and rises along the direction.
 
 use super::builder::Builder;
-use super::curve::Curve;
+use super::curve::Fit;
 use super::direction::{self, Constants, Draw, copy_at, unless_sure};
 use super::program::{Program, Recipe};
 use crate::error::Result;
 use crate::graph::Var;
 use crate::problem::Problem;
 use crate::sde::Sde;
-use crate::tuning::importance::{CONTROLLED_DRIVERS, CURVATURE_RANGE, LEAST_CURVATURE, SPACING};
+use crate::tuning::importance::{CONTROLLED_DRIVERS, CURVATURE_RANGE};
 
 /// Adds each driver's end and its moment in time as controls. They catch what moves the price but
 /// not the underlying's mean, such as the noise of a volatility.
@@ -34,23 +34,13 @@ pub(super) fn compile(problem: &Problem, sde: &Sde, recipe: &Recipe) -> Result<P
     let widened = direction::widened(sde);
     let Draw { z, weight, across } = Draw::new(&mut builder, widened);
     let main = copy_at(&mut builder, z);
-    let nodes = [-1.0, 0.0, 1.0].map(|offset| focus + offset * SPACING);
-    let [low, middle, high] =
-        nodes.map(|node| copy_at(&mut builder, node).read(&[sde.underlying, sde.discount]));
-    // Any curve keeps the estimator unbiased, so one that would fall or bend wildly is tamed.
-    let [lower, upper] =
-        [middle[0] - low[0], high[0] - middle[0]].map(|rise| rise.max(deviation * 1e-6));
-    let bend = ((upper / lower).ln() * (1.0 / SPACING))
-        .max(curvature - CURVATURE_RANGE)
-        .min(curvature + CURVATURE_RANGE);
-    let bend = bend.abs().less(LEAST_CURVATURE).select(LEAST_CURVATURE, bend);
-    let growth = (bend * SPACING).exp();
-    let height = (lower + upper) / (growth - 1.0 / growth);
-    let (floor, size) = (middle[0] - height, height * (bend * (bend * 0.5 - focus)).exp());
-    let curve = Curve { floor, size, curvature: bend }.keep(&mut builder);
-    let fitted = floor + height * (bend * (z - focus)).exp();
+    let [low, middle, high] = Fit::nodes(focus)
+        .map(|node| copy_at(&mut builder, node).each([sde.underlying, sde.discount]));
+    let range = [curvature - CURVATURE_RANGE, curvature + CURVATURE_RANGE];
+    let fit = Fit::new([low[0], middle[0], high[0]], focus, range, deviation);
+    let (curve, fitted) = (fit.curve.keep(&mut builder), fit.at(z));
     let missed = main.read(&[sde.underlying])[0] - fitted;
-    builder.control((across * (floor + size - mean) + weight * missed) * control);
+    builder.control((across * (fit.mean() - mean) + weight * missed) * control);
     if widened > 0 {
         builder.control(across - 1.0);
     } else if sde.drivers() <= CONTROLLED_DRIVERS {

@@ -1,7 +1,10 @@
 //! What an estimator is made from, and what it is compiled to.
 
 use super::adjoint::Adjoint;
-use super::switches::Switch;
+use super::conditional::Transforms;
+use super::guide::Guided;
+use super::hedges::Hedging;
+use super::watch::Marks;
 use crate::problem::Kind;
 use crate::scheme::{Noise, Scheme};
 use crate::tape::{Layout, Tape};
@@ -10,9 +13,13 @@ use crate::tape::{Layout, Tape};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Estimator {
     Plain,
-    Conditional,
     Preintegrated,
     Weighted,
+    Survival,
+    Terminal,
+    Average,
+    Thresholds,
+    Increments,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -39,6 +46,9 @@ pub struct Recipe {
     pub antithetic: Option<Antithetic>,
     pub control: Option<Control>,
     pub estimator: Estimator,
+    pub hedging: Option<Hedging>,
+    /// Whether the dates of barriers were taken off the grid.
+    pub thinned: bool,
     /// The parameters in which pathwise derivatives are wanted.
     pub params: Vec<usize>,
     /// The kinds of leg to compile: every leg in turn for Newton's control, which hedges each
@@ -63,6 +73,15 @@ pub struct Tables {
     pub legs: Vec<f64>,
 }
 
+/// A second pass over the grid after the last step, which reads what only maturity decides.
+pub struct Replay {
+    /// The states that it reads as they were at each step or date.
+    pub kept: Vec<usize>,
+    pub start: Tape,
+    pub step: Tape,
+    pub events: Vec<Tape>,
+}
+
 /// The tapes that make a block of samples, in the order in which they run.
 pub struct Program {
     pub layout: Layout,
@@ -77,6 +96,7 @@ pub struct Program {
     pub step: Tape,
     /// One for each schedule.
     pub events: Vec<Tape>,
+    pub replay: Option<Replay>,
     pub finish: Tape,
     /// For each of the recipe's kinds: adds a leg to the state `value`. Its first inputs are the
     /// strike and the weight.
@@ -84,12 +104,7 @@ pub struct Program {
     pub value: usize,
     /// States that `finish` sets and that are tallied beside the rows. The underlying is first.
     pub watched: Vec<usize>,
-    pub switches: Vec<Switch>,
-    /// The watched column that says whether a path went where the scheme loses its order.
-    pub rough: Option<usize>,
-    /// For pathwise derivatives, the watched column that says whether a path came where a root
-    /// has no finite slope.
-    pub singular: Option<usize>,
+    pub marks: Marks,
     /// The watched columns that have mean zero.
     pub controls: Vec<usize>,
     /// If some drivers are integrated out, the others.
@@ -97,4 +112,11 @@ pub struct Program {
     /// How many coordinates after the first the sampler must draw wide.
     pub widened: usize,
     pub adjoint: Option<Adjoint>,
+    /// The sizes of its [`Tables`], and what they must hold beside a direction.
+    pub constants: usize,
+    pub inputs: usize,
+    pub transforms: Option<Transforms>,
+    /// The price, and the first of the two inputs that hold each step's exposure to it.
+    pub exposures: Option<(usize, usize)>,
+    pub guided: Option<Guided>,
 }

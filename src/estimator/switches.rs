@@ -1,4 +1,4 @@
-//! The kinks and discontinuities inside an underlying. One that no path has crossed leaves no trace in the
+//! The kinks and jumps inside an underlying. One that no path has crossed leaves no trace in the
 //! sample's variance, so each is watched directly.
 
 use crate::graph::{Expr, Op, Pace, Var};
@@ -16,6 +16,8 @@ pub struct Switch {
     /// The size of the step in the underlying, or of the change in its slope along the gap.
     pub size: usize,
     pub discontinuous: bool,
+    /// Whether `side` is a probability, so that no path falls on either side of it by chance.
+    pub smoothed: bool,
 }
 
 /// The switches of `underlying`; `watch` gives each expression its column.
@@ -35,7 +37,7 @@ pub(super) fn find<'g>(
         .collect();
     found.sort_by_key(|&(.., discontinuous)| !discontinuous);
     let switch = |(node, gap, discontinuous): (Expr<'g>, Expr<'g>, bool)| {
-        let with = |new| graph.rewrite(&[underlying], |old| (old == node).then_some(new))[0];
+        let with = |new| underlying.with(node, new);
         let size = if discontinuous {
             with(1.0 - node) - underlying
         } else if let Some((op @ (Op::Max | Op::Min), _)) = node.as_op() {
@@ -50,7 +52,13 @@ pub(super) fn find<'g>(
         // The other side of a switch may be undefined; then its size is unknown, and left out.
         let size = size.abs().finite_or_zero();
         let gap = gap.finite_or_zero();
-        Switch { gap: watch(gap), side: watch(gap.greater(0.0)), size: watch(size), discontinuous }
+        Switch {
+            gap: watch(gap),
+            side: watch(gap.greater(0.0)),
+            size: watch(size),
+            discontinuous,
+            smoothed: false,
+        }
     };
     found.into_iter().take(MAX_SWITCHES).map(switch).collect()
 }

@@ -4,6 +4,7 @@
 
 use super::builder::Builder;
 use super::direction::{self, Constants, Draw, unless_sure};
+use super::hedges::{self, Focus};
 use super::program::{Program, Recipe};
 use crate::error::Result;
 use crate::problem::Problem;
@@ -16,7 +17,12 @@ pub(super) fn compile(problem: &Problem, sde: &Sde, recipe: &Recipe) -> Result<P
     let Draw { z, weight, .. } = Draw::new(&mut builder, widened);
     let main = direction::copy_at(&mut builder, z);
     builder.control(weight * (main.read(&[sde.underlying])[0] - mean) * control);
-    builder.control(weight - 1.0);
+    match recipe.hedging {
+        Some(hedging) => {
+            hedges::add(&mut builder, &main, weight, hedging, Focus::on(sde.underlying))
+        }
+        None => builder.control(weight - 1.0),
+    }
     builder.settle(&main, recipe);
     let program = builder.compile(recipe, |leg, strike| {
         let kind = recipe.kinds[leg];

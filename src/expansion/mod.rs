@@ -95,6 +95,11 @@ impl<'a> Linearised<'a> {
         table
     }
 
+    /// The first-order effect on the underlying of a relative move of `state` at `time`.
+    pub fn elasticity(&self, state: usize, time: f64) -> f64 {
+        self.adjoint.at(time)[state] * self.path.at(time)[state]
+    }
+
     pub fn expand(mut self) -> Result<Expanded<'a>> {
         let (slots, inputs) = (&self.equations.slots, self.solver.inputs);
         let totals = self.solver.solve(

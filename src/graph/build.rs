@@ -120,6 +120,14 @@ impl<'g> Expr<'g> {
         other.on(self.graph).less(self)
     }
 
+    pub fn sin(self) -> Self {
+        (self - std::f64::consts::FRAC_PI_2).cos()
+    }
+
+    pub fn clamp(self, low: impl Operand<'g>, high: impl Operand<'g>) -> Self {
+        self.max(low).min(high)
+    }
+
     /// The standard normal density.
     pub fn norm_pdf(self) -> Self {
         (self * self * -0.5).exp() * std::f64::consts::TAU.sqrt().recip()
@@ -163,7 +171,7 @@ macro_rules! methods {
         }
     };
 }
-methods!(abs Abs, sqrt Sqrt, recip Recip, exp Exp, ln Log, norm_cdf NormCdf,
+methods!(abs Abs, sqrt Sqrt, recip Recip, exp Exp, ln Log, cos Cos, norm_cdf NormCdf,
     finite_or_zero Finite;
     pow Pow, max Max, min Min, less Less, at_most LessEqual, absorb Absorb);
 

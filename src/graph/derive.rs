@@ -22,6 +22,7 @@ fn chain<'g>(result: Expr<'g>, which: usize, d: Expr<'g>) -> Expr<'g> {
         (Op::Recip, _) => -(d * result * result),
         (Op::Exp, _) => d * result,
         (Op::Log, _) => d / a,
+        (Op::Cos, _) => -d * a.sin(),
         (Op::NormCdf, _) => d * a.norm_pdf(),
         (Op::Max, 0) | (Op::Min, 1) => a.less(b).select(0.0, d),
         (Op::Max | Op::Min, _) => a.less(b).select(d, 0.0),

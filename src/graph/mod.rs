@@ -205,6 +205,11 @@ impl<'g> Expr<'g> {
         self.as_number() == Some(0.0)
     }
 
+    /// This with `new` in the place of `old`.
+    pub fn with(self, old: Self, new: Self) -> Self {
+        self.graph.rewrite(&[self], |node| (node == old).then_some(new))[0]
+    }
+
     /// The variables that this depends on.
     pub fn vars(self) -> Vec<Var> {
         self.graph.reachable(&[self]).into_iter().filter_map(Self::as_var).collect()

@@ -11,6 +11,8 @@ pub enum Var {
     Rho(usize, usize),
     /// An entry of the triangular factor of the correlation.
     Factor(usize, usize),
+    /// The time between dates that were taken off the grid.
+    Spacing,
     /// The time at the start of the step.
     Time,
     /// The length of the step.
@@ -25,7 +27,7 @@ pub enum Var {
 impl Var {
     pub fn pace(self) -> Pace {
         match self {
-            Self::Param(_) | Self::Rho(..) | Self::Factor(..) => Pace::Fixed,
+            Self::Param(_) | Self::Rho(..) | Self::Factor(..) | Self::Spacing => Pace::Fixed,
             Self::Time | Self::Step | Self::Input(_) => Pace::Step,
             Self::State(_) | Self::Noise(_) => Pace::Path,
         }
@@ -50,6 +52,7 @@ pub enum Op {
     Recip,
     Exp,
     Log,
+    Cos,
     NormCdf,
     /// 0 for NaN and the infinities. It is for diagnostics, never for a price.
     Finite,
@@ -77,7 +80,7 @@ impl Op {
     pub fn arity(self) -> usize {
         use Op::*;
         match self {
-            Neg | Abs | Sqrt | Recip | Exp | Log | NormCdf | Finite => 1,
+            Neg | Abs | Sqrt | Recip | Exp | Log | Cos | NormCdf | Finite => 1,
             Add | Sub | Mul | Div | Pow | Max | Min | Less | LessEqual | Absorb => 2,
             Select | Rare | MulAdd => 3,
         }
@@ -95,6 +98,7 @@ impl Op {
             Recip => 1.0 / a,
             Exp => libm::exp(a),
             Log => libm::log(a),
+            Cos => libm::cos(a),
             NormCdf => math::scalar_norm_cdf(a),
             Finite if a.is_finite() => a,
             Finite => 0.0,

@@ -7,12 +7,21 @@ use ndarray::Array;
 use crate::error::{Result, refuse};
 use crate::stats::moments::{Moments, Tally};
 
+/// The choices of the default method that are made by trying.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Variant {
+    /// Whether the dates of barriers are taken off the grid.
+    pub thinned: bool,
+    pub hedged: bool,
+}
+
 /// Some tasks of a run: all that another process needs beside the problem and the method.
 #[derive(Clone, Debug)]
 pub struct TaskOrder {
     /// The grid has this many steps, halved this often.
     pub steps: usize,
     pub halvings: u32,
+    pub variant: Variant,
     pub replicates: usize,
     /// The points of each replicate in the whole run.
     pub points: Range<u64>,
@@ -29,7 +38,8 @@ pub const WAVE: u64 = 16_384;
 
 pub fn pack(first: usize, tally: &Tally) -> Vec<f64> {
     let moments = tally.pooled.iter().flat_map(|m| [m.count, m.mean, m.squares, m.least, m.most]);
-    let rest = tally.counts.iter().chain(&tally.means).chain(&tally.products).copied();
+    let sums = tally.fitted.iter().chain(&tally.products);
+    let rest = tally.counts.iter().chain(&tally.means).chain(sums).copied();
     [first as f64, tally.counts.len() as f64].into_iter().chain(moments).chain(rest).collect()
 }
 
@@ -38,13 +48,16 @@ pub fn merge(packed: &[f64], tally: &mut Tally) -> Result<()> {
     let (columns, controls, folds) = tally.products.dim();
     let [first, replicates] =
         [0, 1].map(|i| packed.get(i).map_or(0, |&x| x as usize).min(tally.counts.len()));
-    let size = 2 + 5 * columns + replicates * (1 + columns) + tally.products.len();
-    if packed.len() != size || first + replicates > tally.counts.len() {
+    let least = 2 + 5 * columns + replicates * (1 + columns) + folds;
+    let controls = if packed.len() > least { controls } else { 0 };
+    if packed.len() != least + columns * controls * folds || first + replicates > tally.counts.len()
+    {
         return refuse("a worker's answer does not fit; run the same version of fewpaths on all");
     }
     let (moments, rest) = packed[2..].split_at(5 * columns);
     let (counts, rest) = rest.split_at(replicates);
-    let (means, products) = rest.split_at(replicates * columns);
+    let (means, rest) = rest.split_at(replicates * columns);
+    let (fitted, products) = rest.split_at(folds);
     let pooled = moments.as_chunks().0.iter().map(|&[count, mean, squares, least, most]| Moments {
         count,
         mean,
@@ -56,6 +69,7 @@ pub fn merge(packed: &[f64], tally: &mut Tally) -> Result<()> {
     let own = Tally {
         means: Array::from_shape_vec((replicates, columns), means.to_vec()).expect(checked),
         counts: counts.to_vec(),
+        fitted: fitted.try_into().expect(checked),
         pooled: pooled.collect(),
         products: Array::from_shape_vec((columns, controls, folds), products.to_vec())
             .expect(checked),

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 
 use super::{Step, euler, flow};
 use crate::graph::{Expr, Op, Pace, Var};
-use crate::sde::Sde;
+use crate::sde::{Sde, closure};
 
 /// Keeps divisors off zero.
 const TINY: f64 = 1e-150;
@@ -106,19 +106,19 @@ pub(super) fn guard<'g>(sde: &Sde<'g>, increments: &[Expr<'g>], step: &mut Step<
         );
         safe[state] = flow::now(mean.min(0.0) + end);
     }
-    let moving = |state: usize| sde.diffusion.iter().any(|field| field.moves(state));
     let singular: Vec<_> = flags.iter().map(|(base, _)| base.states()).collect();
+    let links = sde.sources();
     for (state, &x) in states.iter().enumerate() {
-        let sources = sde.influences(x);
+        let sources = closure(vec![state], &links);
         let own =
             flags.iter().zip(&singular).filter(|(_, on)| on.iter().all(|s| sources.contains(s)));
         let Some(near) = own.map(|(flag, _)| flag.1).reduce(Expr::max) else { continue };
         let drift = sde.ito_drift(state);
-        if drift.is_zero() && !moving(state) {
+        if drift.is_zero() && !sde.is_noisy(state) {
             continue;
         }
         // An integral of the others takes the trapezoid rule.
-        let integral = !moving(state) && !drift.states().contains(&state);
+        let integral = !sde.is_noisy(state) && !drift.states().contains(&state);
         let end = if integral {
             (safe[state] + x + flow::at(sde, &[drift], &safe, 0.5)[0] * h) * 0.5
         } else {

@@ -2,6 +2,7 @@
 
 pub mod area;
 mod boundary;
+pub mod crossing;
 mod euler;
 mod flow;
 mod kusuoka;
@@ -43,6 +44,9 @@ pub struct Step<'g> {
     pub weak_order: Option<i32>,
     /// From 0 to 1: how far a path is where the step falls short of that order.
     pub rough: Option<Expr<'g>>,
+    /// What stands for each driver's increment over the root of the step, where that is not the
+    /// noise itself. These have exactly the mean and the covariance of the increments.
+    pub shocks: Option<Vec<Expr<'g>>>,
 }
 
 /// The random variables that a step reads: one per driver, then the auxiliary ones.
@@ -63,7 +67,7 @@ impl Noise {
     }
 
     /// A new auxiliary variable.
-    fn draw<'g>(&mut self, sde: &Sde<'g>) -> Expr<'g> {
+    pub fn draw<'g>(&mut self, sde: &Sde<'g>) -> Expr<'g> {
         self.extra += 1;
         sde.graph.var(Var::Noise(self.count() - 1))
     }
@@ -160,7 +164,24 @@ impl Scheme {
 
 impl<'g> Step<'g> {
     fn new(next: Vec<Expr<'g>>, noise: Noise, weak_order: Option<i32>) -> Self {
-        Self { next, noise, weak_order, rough: None }
+        Self { next, noise, weak_order, rough: None, shocks: None }
+    }
+
+    /// `expr` at the start of the step and at its end, each on this side of a jump in time.
+    pub fn ends(&self, sde: &Sde<'g>, expr: Expr<'g>) -> [Expr<'g>; 2] {
+        let states: Vec<_> = (0..sde.states()).map(|state| sde.graph.state(state)).collect();
+        [(&states, 0.0), (&self.next, 1.0)].map(|(at, share)| flow::at(sde, &[expr], at, share)[0])
+    }
+
+    /// The integral of `expr` over the step, by the trapezoid rule.
+    pub fn trapezoid(&self, sde: &Sde<'g>, expr: Expr<'g>) -> Expr<'g> {
+        let [start, end] = self.ends(sde, expr);
+        (start + end) * (sde.graph.var(Var::Step) * 0.5)
+    }
+
+    /// Notes that a part of the step has this order.
+    pub fn limit_order(&mut self, order: i32) {
+        self.weak_order = Some(self.weak_order.map_or(order, |own| own.min(order)));
     }
 
     /// Draws each continuous maximum from the Brownian bridge between the ends of the step, with

@@ -74,7 +74,7 @@ pub(super) fn step<'g>(sde: &Sde<'g>) -> Option<Step<'g>> {
 }
 
 fn step_with<'g>(sde: &Sde<'g>, variance: Option<Variance<'g>>) -> Option<Step<'g>> {
-    let (graph, h) = (sde.graph, sde.graph.var(Var::Step));
+    let graph = sde.graph;
     let states: Vec<_> = (0..sde.states()).map(|state| graph.state(state)).collect();
     let (read, mut next) = (sde.read_states(), states.clone());
     let (mut integrals, mut powers) = (Vec::new(), FxHashMap::default());
@@ -103,7 +103,12 @@ fn step_with<'g>(sde: &Sde<'g>, variance: Option<Variance<'g>>) -> Option<Step<'
     let exact = steady && variance.is_none() && integrals.is_empty() && powers.is_empty();
     let noise = Noise { drivers: sde.drivers(), ..Noise::default() };
     let rough = variance.map(|variance| midway(&[variance.rough])[0]);
-    let mut step = Step { rough, ..Step::new(midway(&next), noise, (!exact).then_some(2)) };
+    let shocks = variance.map(|Variance { root, shock, stretch, .. }| {
+        let (z, rho) = (|j| graph.var(Var::Noise(j)), |j| sde.rho(j, root.driver));
+        let own = |j| (z(j) - rho(j) * z(root.driver)) * stretch.sqrt();
+        midway(&Vec::from_iter((0..sde.drivers()).map(|j| rho(j) * shock + own(j))))
+    });
+    let mut step = Step { rough, shocks, ..Step::new(midway(&next), noise, (!exact).then_some(2)) };
     if !powers.is_empty() {
         boundary::guard(sde, &step.noise.increments(sde), &mut step);
         let cheaper = |node: Expr<'g>| {
@@ -113,9 +118,7 @@ fn step_with<'g>(sde: &Sde<'g>, variance: Option<Variance<'g>>) -> Option<Step<'
         (step.rough, step.next) = (all.split_off(states.len()).pop(), all);
     }
     for &state in &integrals {
-        let ends = [(&states, 0.0), (&step.next, 1.0)]
-            .map(|(at, share)| flow::at(sde, &[sde.ito_drift(state)], at, share)[0]);
-        step.next[state] = states[state] + (ends[0] + ends[1]) * (h * 0.5);
+        step.next[state] = states[state] + step.trapezoid(sde, sde.ito_drift(state));
     }
     Some(step)
 }

@@ -18,6 +18,9 @@ pub(super) struct Variance<'g> {
     pub martingale: Expr<'g>,
     /// Whether the step may land on zero, where it falls short of order 2.
     pub rough: Expr<'g>,
+    /// The end less its mean, with variance 1; and the integral over its mean.
+    pub shock: Expr<'g>,
+    pub stretch: Expr<'g>,
 }
 
 /// The end and the integral of `v' = level − decay v` over `h`.
@@ -46,6 +49,8 @@ impl<'g> Variance<'g> {
             integral: unfit.rarely(matched.integral, split.integral),
             martingale: unfit.rarely(matched.martingale, split.martingale),
             rough: unfit.rarely(matched.rough, split.rough),
+            shock: unfit.rarely(matched.shock, split.shock),
+            stretch: unfit.rarely(matched.stretch, split.stretch),
         }
     }
 
@@ -63,6 +68,8 @@ impl<'g> Variance<'g> {
             integral: first + second,
             martingale: push - scale * h * 0.25,
             rough: graph.number(0.0),
+            shock: z,
+            stretch: graph.number(1.0),
         }
     }
 
@@ -79,10 +86,13 @@ impl<'g> Variance<'g> {
             graph.var(Var::Noise(driver)),
             true,
         );
+        let moved = shock * (scale * span / (1.0 + kept));
         Self {
             root,
+            shock: spread.greater(0.0).select(shock / spread.sqrt(), graph.var(Var::Noise(driver))),
+            stretch: 1.0 + moved * integral.recip(),
             next: mean.min(0.0) + next,
-            integral: integral + shock * (scale * span / (1.0 + kept)),
+            integral: integral + moved,
             // This factor gives it the right variance however fast the variance reverts.
             martingale: shock * (x * 2.0).exprel().recip().sqrt(),
             rough,

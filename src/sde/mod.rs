@@ -5,6 +5,7 @@
 pub(crate) mod examples;
 mod facts;
 mod field;
+mod knocks;
 mod structure;
 mod today;
 
@@ -12,6 +13,7 @@ use std::collections::BTreeSet;
 
 pub use facts::Facts;
 pub use field::Field;
+pub use knocks::{Knock, Knocks, KnocksToday, MAX_KNOCKS};
 pub use structure::{Additive, Power, SquareRoot};
 pub use today::{Today, TodayTape};
 
@@ -30,8 +32,20 @@ pub struct Sde<'g> {
     pub absorbing: Vec<bool>,
     pub events: Vec<Vec<(usize, Expr<'g>)>>,
     pub maxima: Vec<(usize, Expr<'g>)>,
+    pub interest: Vec<(usize, Expr<'g>)>,
     pub underlying: Expr<'g>,
     pub discount: Expr<'g>,
+}
+
+/// All that `links` lead to from `stack`, and those themselves.
+pub fn closure(mut stack: Vec<usize>, links: &[Vec<usize>]) -> BTreeSet<usize> {
+    let mut found = BTreeSet::new();
+    while let Some(state) = stack.pop() {
+        if found.insert(state) {
+            stack.extend(&links[state]);
+        }
+    }
+    found
 }
 
 impl<'g> Sde<'g> {
@@ -60,6 +74,7 @@ impl<'g> Sde<'g> {
             absorbing: states().map(|state| state.absorbing).collect(),
             events: problem.events.iter().map(pairs).collect(),
             maxima: pairs(&problem.maxima),
+            interest: pairs(&problem.interest),
             underlying: at(problem.underlying),
             discount: at(problem.discount),
         };
@@ -137,21 +152,32 @@ impl<'g> Sde<'g> {
             .collect()
     }
 
-    /// The states on which `expr` depends, now or through their past.
-    pub fn influences(&self, expr: Expr<'g>) -> BTreeSet<usize> {
+    /// For each state, those that its equation or its events read.
+    pub fn sources(&self) -> Vec<Vec<usize>> {
         let mut sources: Vec<_> =
             (0..self.states()).map(|state| vec![self.ito_drift(state)]).collect();
         let recorded = self.events.iter().flatten().chain(&self.maxima).copied();
         for (state, source) in self.diffusion.iter().flat_map(Field::iter).chain(recorded) {
             sources[state].push(source);
         }
-        let (mut found, mut stack) = (BTreeSet::new(), expr.states());
-        while let Some(state) = stack.pop() {
-            if found.insert(state) {
-                stack.extend(sources[state].iter().flat_map(|source| source.states()));
-            }
+        let read = |exprs: &Vec<Expr<'g>>| {
+            self.graph.reachable(exprs).into_iter().filter_map(|e| e.as_var()?.state()).collect()
+        };
+        sources.iter().map(read).collect()
+    }
+
+    /// The states on which `expr` depends, now or through their past.
+    pub fn influences(&self, expr: Expr<'g>) -> BTreeSet<usize> {
+        closure(expr.states(), &self.sources())
+    }
+
+    /// The other states that depend on `state`, now or through its past.
+    pub fn dependents(&self, state: usize) -> Vec<usize> {
+        let mut readers = vec![Vec::new(); self.states()];
+        for (reader, sources) in self.sources().into_iter().enumerate() {
+            sources.into_iter().for_each(|source| readers[source].push(reader));
         }
-        found
+        closure(vec![state], &readers).into_iter().filter(|&other| other != state).collect()
     }
 
     /// The coefficient of each driver that moves `expr`.
@@ -165,12 +191,33 @@ impl<'g> Sde<'g> {
 
     /// The variance of `expr` per unit of time.
     pub fn variance(&self, expr: Expr<'g>) -> Expr<'g> {
-        let loadings = self.loadings(expr);
-        self.graph.sum(
-            loadings.iter().map(|&(j, b)| {
-                b * self.graph.sum(loadings.iter().map(|&(k, c)| self.rho(j, k) * c))
-            }),
-        )
+        self.covariance(expr, expr)
+    }
+
+    pub fn covariance(&self, first: Expr<'g>, second: Expr<'g>) -> Expr<'g> {
+        let others = self.loadings(second);
+        let along = |j| self.graph.sum(others.iter().map(|&(k, c)| self.rho(j, k) * c));
+        self.graph.sum(self.loadings(first).into_iter().map(|(j, b)| b * along(j)))
+    }
+
+    pub fn is_noisy(&self, state: usize) -> bool {
+        self.diffusion.iter().any(|field| field.moves(state))
+    }
+
+    /// Leaves a state that has no noise at its initial value.
+    pub fn freeze(&mut self, state: usize) {
+        (self.drift[state], self.small_drift[state]) =
+            (self.graph.number(0.0), self.graph.number(0.0));
+        let lists = self.events.iter_mut().chain([&mut self.maxima, &mut self.interest]);
+        lists.for_each(|list| list.retain(|entry| entry.0 != state));
+    }
+
+    /// `exprs` at the initial values and time 0.
+    pub fn at_start(&self, exprs: &[Expr<'g>]) -> Vec<Expr<'g>> {
+        self.graph.substitute(exprs, |var| match var {
+            Var::State(state) => Some(self.initial[state]),
+            var => (var == Var::Time).then(|| self.graph.number(0.0)),
+        })
     }
 
     /// The same SDE on independent drivers, through a factor of the correlation that is

@@ -102,6 +102,14 @@ impl<'g> Sde<'g> {
         })
     }
 
+    /// `expr` collected, with the square of a square-root variance's root as that variance, which
+    /// is never negative.
+    pub fn tidy(&self, expr: Expr<'g>) -> Expr<'g> {
+        let roots = expr.states().into_iter().filter(|&state| self.square_root(state).is_some());
+        let variances = roots.map(|state| self.graph.state(state));
+        variances.fold(expr.collected(), |expr, v| expr.with(v.sqrt().powi(2), v))
+    }
+
     /// The states that some coefficient reads.
     pub fn read_states(&self) -> Vec<bool> {
         let mut read = vec![false; self.states()];

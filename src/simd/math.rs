@@ -1,9 +1,9 @@
-//! Vector exp, ln, pow, the normal distribution function and its inverse, within a few ulp.
+//! Vector exp, ln, pow, cos, the normal distribution function and its inverse, within a few ulp.
 //!
 //! Common arguments take a branch-free path; rare ones are redone lane by lane in scalar code.
 //! Each polynomial is a Chebyshev interpolant of the function named above it, in rising powers.
 
-use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E, TAU};
+use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E, TAU};
 
 use super::{Select, Simd, SimdBase, SimdFloat, SimdMask, f64x8, u64x8};
 
@@ -183,6 +183,18 @@ pub fn pow<S: Simd>(x: f64x8<S>, [head, tail]: [f64x8<S>; 2], y: f64x8<S>) -> f6
     // Absorbed paths sit at zero, so that case must stay out of the scalar code.
     let zero = x.simd_le(0.0) & y.abs().simd_lt(1e15) & ((y + ROUND) - ROUND).simd_ne(y);
     patched(zero.select(f64x8::splat(x.simd, 0.0), value), good | zero, [x, y], scalar_pow)
+}
+
+/// The cosine, with the absolute error of a few ulp of `x` or of 1.
+#[inline(always)]
+pub fn cos<S: Simd>(x: f64x8<S>) -> f64x8<S> {
+    let shifted = x.mul_add(FRAC_2_PI, ROUND);
+    let (quadrant, rest) = (shifted.to_bits(), x.mul_sub(FRAC_2_PI, shifted - ROUND));
+    let sine = (polynomial(rest * rest, &SINE) * rest).to_bits();
+    let cosine = polynomial(rest * rest, &COSINE).to_bits();
+    let size = sine ^ ((sine ^ cosine) & ((quadrant & 1u64) - 1u64));
+    let value = f64x8::from_bits(size ^ (((quadrant + 1u64) >> 1) << 63));
+    patched(value, x.abs().simd_le(1e6), [x, x], |x, _| libm::cos(x))
 }
 
 /// The standard normal distribution function.

@@ -61,6 +61,16 @@ fn ln_matches_scalar() {
 }
 
 #[test]
+fn cos_matches_scalar() {
+    let xs = || spaced(-7.0, 7.0).chain(spaced(-2e6, 2e6)).chain(SPECIAL);
+    let error = |x: f64, got: f64| match ulps(got, libm::cos(x)) {
+        0.0 => 0.0,
+        _ => (got - x.cos()).abs() / (f64::EPSILON * x.abs().max(1.0)),
+    };
+    check!(xs(), |v| math::cos(v), error, 2.0);
+}
+
+#[test]
 fn pow_matches_scalar() {
     let xs = || spaced(-700.0, 700.0).map(f64::exp).chain(spaced(-2.0, 3.0)).chain(SPECIAL);
     for y in [0.6, -0.4, 1.5, 3.0, -2.0, 0.0, 97.3, f64::INFINITY, f64::NAN] {

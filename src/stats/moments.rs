@@ -104,8 +104,11 @@ pub struct Tally {
     pub counts: Vec<f64>,
     /// Each column over all replicates.
     pub pooled: Vec<Moments>,
-    /// The sum of a row or a control times each control up to itself, in each fold.
+    /// The sum of a row or a control times 1, and times each control up to itself, in each fold.
+    /// It is over the first points alone, and empty in a tally that has none of those.
     pub products: Array3<f64>,
+    /// The samples in those sums, in each fold.
+    pub fitted: [f64; FOLDS],
 }
 
 impl Tally {
@@ -114,7 +117,8 @@ impl Tally {
             means: Array2::zeros((replicates, columns)),
             counts: vec![0.0; replicates],
             pooled: vec![Moments::default(); columns],
-            products: Array3::zeros((columns, controls, FOLDS)),
+            products: Array3::zeros((columns, controls + usize::from(controls > 0), FOLDS)),
+            fitted: [0.0; FOLDS],
         }
     }
 
@@ -132,7 +136,10 @@ impl Tally {
         for (ours, theirs) in self.pooled.iter_mut().zip(&other.pooled) {
             ours.merge(theirs);
         }
-        self.products += &other.products;
+        if !other.products.is_empty() {
+            self.products += &other.products;
+            self.fitted.iter_mut().zip(other.fitted).for_each(|(ours, theirs)| *ours += theirs);
+        }
     }
 }
 

@@ -3,43 +3,74 @@
 //! Each replicate gets coefficients from the folds that it is not in. So they add no bias, and a
 //! fit that follows a few odd paths shows in the spread of the replicates instead of hiding in it.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
-use super::moments::{FOLDS, Tally, fold_of};
+use super::moments::{FOLDS, Tally};
 use crate::tuning::sampling::RIDGE;
 
-/// For each fold, the coefficient of each of `controls` in column `row`. Each tally counts alike.
-pub fn slopes<'t>(
-    tallies: impl Iterator<Item = &'t Tally>,
-    row: usize,
-    controls: &[usize],
-) -> [Vec<f64>; FOLDS] {
-    let count = controls.len();
-    let columns: Vec<_> = controls.iter().copied().chain([row]).collect();
-    // The lower triangle of the controls' covariance, and last the row's covariance with them.
-    let mut covariances = [(); FOLDS].map(|()| DMatrix::<f64>::zeros(count + 1, count));
-    for tally in tallies {
-        for (fold, covariance) in covariances.iter_mut().enumerate() {
-            let others = || tally.counts.iter().enumerate().filter(|(r, _)| fold_of(*r) != fold);
-            let share = others().map(|other| other.1).sum::<f64>().max(1.0).recip();
-            let mean = |&column: &usize| {
-                others().map(|(r, n)| n * tally.means[[r, column]]).sum::<f64>() * share
-            };
-            let means: Vec<_> = columns.iter().map(mean).collect();
-            for (i, &column) in columns.iter().enumerate() {
-                for k in 0..count.min(i + 1) {
-                    let sums =
-                        (0..FOLDS).filter(|&f| f != fold).map(|f| tally.products[[column, k, f]]);
-                    covariance[(i, k)] += sums.sum::<f64>() * share - means[i] * means[k];
-                }
-            }
+/// The sums over the paths of a tally outside one fold.
+struct Outside<'t> {
+    tally: &'t Tally,
+    fold: usize,
+    share: f64,
+    /// The mean of each control.
+    means: Vec<f64>,
+}
+
+impl<'t> Outside<'t> {
+    /// The mean of a column times a partner: 1, or a control after that.
+    fn product(&self, column: usize, partner: usize) -> f64 {
+        let folds = (0..FOLDS).filter(|&fold| fold != self.fold);
+        folds.map(|fold| self.tally.products[[column, partner, fold]]).sum::<f64>() * self.share
+    }
+
+    fn new(tally: &'t Tally, fold: usize, controls: &[usize]) -> Self {
+        let count = tally.fitted.iter().sum::<f64>() - tally.fitted[fold];
+        let mut outside = Self { tally, fold, share: count.max(1.0).recip(), means: Vec::new() };
+        outside.means = controls.iter().map(|&column| outside.product(column, 0)).collect();
+        outside
+    }
+
+    /// Adds the covariance of `column` with each of the first controls.
+    fn add_covariances<'a>(&self, column: usize, sums: impl Iterator<Item = &'a mut f64>) {
+        let mean = self.product(column, 0);
+        for ((k, sum), other) in (1..).zip(sums).zip(&self.means) {
+            *sum += self.product(column, k) - mean * other;
         }
     }
-    covariances.map(|covariance| {
-        let target = DVector::from_fn(count, |k, _| covariance[(count, k)]);
-        let mut matrix = covariance.remove_row(count);
-        (0..count).for_each(|k| matrix[(k, k)] += RIDGE);
-        let solved = matrix.cholesky().map(|factor| factor.solve(&target));
-        solved.map_or(vec![0.0; count], |slopes| slopes.data.into())
-    })
+}
+
+/// What all rows' fits share. Each tally counts alike.
+pub struct Regression<'t> {
+    controls: usize,
+    folds: [(Vec<Outside<'t>>, Option<Cholesky<f64, Dyn>>); FOLDS],
+}
+
+impl<'t> Regression<'t> {
+    pub fn new(tallies: &[&'t Tally], controls: &[usize]) -> Self {
+        let count = controls.len();
+        let fold = |fold| {
+            let parts: Vec<_> = tallies.iter().map(|t| Outside::new(t, fold, controls)).collect();
+            let mut upper = DMatrix::<f64>::identity(count, count) * RIDGE;
+            for (i, mut sums) in upper.column_iter_mut().enumerate() {
+                parts
+                    .iter()
+                    .for_each(|p| p.add_covariances(controls[i], sums.iter_mut().take(i + 1)));
+            }
+            (parts, upper.transpose().cholesky())
+        };
+        Self { controls: count, folds: std::array::from_fn(fold) }
+    }
+
+    /// For each fold, the coefficient of each control in column `row`.
+    pub fn slopes(&self, row: usize) -> [Vec<f64>; FOLDS] {
+        self.folds.each_ref().map(|(parts, factor)| {
+            let mut slopes = DVector::zeros(self.controls);
+            if let Some(factor) = factor {
+                parts.iter().for_each(|part| part.add_covariances(row, slopes.iter_mut()));
+                factor.solve_mut(&mut slopes);
+            }
+            slopes.data.into()
+        })
+    }
 }

@@ -67,6 +67,7 @@ fn apply<S: Simd>(simd: S, op: Op, span: Loop) {
         Op::Recip => each!(simd, span, |a, _, _| a.simd_eq(zero).select(zero, one / a)),
         Op::Exp => each!(simd, span, |a, _, _| math::exp(a)),
         Op::Log => each!(simd, span, |a, _, _| math::ln(a)),
+        Op::Cos => each!(simd, span, |a, _, _| math::cos(a)),
         Op::NormCdf => each!(simd, span, |a, _, _| math::norm_cdf(a)),
         Op::Finite => each!(simd, span, |a, _, _| a.is_finite().select(a, zero)),
         Op::Add => each!(simd, span, |a, b, _| a + b),

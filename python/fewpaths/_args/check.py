@@ -95,6 +95,10 @@ def number(name: str, value: object) -> float:
     return result
 
 
+def optional(name: str, value: object) -> float | None:
+    return None if value is None else number(name, value)
+
+
 def positive(name: str, value: object) -> float:
     if (result := number(name, value)) <= 0:
         raise ValueError(f"{name} must be positive, got {result:g}")

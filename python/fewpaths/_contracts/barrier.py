@@ -1,36 +1,77 @@
-"""Options that start or end at a barrier."""
+"""Contracts that start, end or pay at a barrier."""
 
+import functools
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from .._args import check
 from .._args.check import Numbers
 from .._equations.problem import Claim, Dynamics, Kind, Leg
 from .._equations.system import Expr, Part, System
-from .base import check_fixings, extreme_schedule
+from .base import Contract, check_fixings, check_maturity, extreme_schedule
 from .vanilla import Option
 
 Knock: TypeAlias = Literal["down-and-out", "down-and-in", "up-and-out", "up-and-in"]
 
 
-def _barrier(system: System, knock: Knock, call: bool, continuous: bool, rebated: bool) -> Expr:
-    strike, barrier, rebate = (system.param() for _ in range(3))
-    asset = system.assets[0]
-    level, watched = (barrier, asset) if knock.startswith("up") else (-barrier, -asset)
-    hit = system.apply("at_most", level, system.maximum(watched, continuous))
-    paid = system.apply("max", asset - strike if call else strike - asset, 0)
-    if knock.endswith("in"):
-        return system.apply("where", hit, paid, rebate)
-    if not rebated:
-        return system.apply("where", hit, 0, paid)
-    discount = Expr(system, system.discount)
-    if continuous:
-        # Paid at the hit, it is worth its value at maturity plus the interest in between.
-        at_hit = discount + system.integral("the rebate", hit * system.rate * discount)
+class _Shape(NamedTuple):
+    # For each barrier, 1 if it is an upper one and -1 if a lower.
+    sides: tuple[int, ...]
+    continuous: bool
+    # Whether the option starts at the hit; it is a call, a put, or else pays 1 or nothing.
+    starts: bool
+    pays: Literal["call", "put", "one", "nothing"]
+    rebated: bool
+
+    @property
+    def pays_at_the_hit(self) -> bool:
+        return self.rebated and not self.starts
+
+
+def _barrier(system: System, shape: _Shape) -> Expr:
+    strike, rebate, asset = system.param(), system.param(), system.assets[0]
+    watched = [(side * system.param(), side * asset) for side in shape.sides]
+    either = functools.partial(functools.reduce, functools.partial(system.apply, "max"))
+    hit: Expr = either(
+        [system.apply("at_most", at, system.maximum(of, shape.continuous)) for at, of in watched]
+    )
+    if shape.pays in ("call", "put"):
+        paid = system.apply("max", asset - strike if shape.pays == "call" else strike - asset, 0)
     else:
-        now = system.apply("at_most", level, watched) * discount
-        at_hit = system.record("the rebate", 0, lambda old: system.apply("where", old, old, now))
-    return system.apply("where", hit, rebate * at_hit / discount, paid)
+        paid = system.expr(float(shape.pays == "one"))
+    rebate = rebate if shape.rebated else system.expr(0)
+    value = system.apply("where", hit, *((paid, rebate) if shape.starts else (rebate, paid)))
+    if not shape.pays_at_the_hit:
+        return value
+    # Paid at the hit, a rebate is worth its value at maturity plus the interest in between.
+    discount = Expr(system, system.discount)
+    if shape.continuous:
+        return value + rebate * system.interest_since(hit) / discount
+    now = either([system.apply("at_most", at, of) for at, of in watched]) * discount
+    at_hit = system.record("the rebate", 0, lambda old: system.apply("where", old, old, now))
+    return value + rebate * system.apply("where", at_hit, at_hit / discount - 1, 0)
+
+
+def _claim(
+    contract: "Barrier | DoubleBarrier | _Touch",
+    model: Dynamics,
+    levels: tuple[float | None, float | None],
+    terms: tuple[bool, Literal["call", "put", "one", "nothing"]],
+    rebate: float = 0.0,
+) -> Claim:
+    """`levels` are the lower and the upper barrier, and `terms` a shape's `starts` and `pays`."""
+    contract._need_assets(model, 1)
+    given = {side: at for side, at in zip((-1, 1), levels, strict=True) if at is not None}
+    shape = _Shape(tuple(given), contract.fixings is None, *terms, rebate != 0)
+    copies = len(given) + (shape.pays_at_the_hit and not shape.continuous)
+    schedules = (extreme_schedule(contract.fixings, contract.maturity),) * copies
+    values = (contract._strike or 0.0, rebate, *given.values())
+    return Claim(Part(_barrier, (shape,), values, schedules), [Leg(Kind.FORWARD, 0)])
+
+
+def _check_band(lower: float | None, upper: float | None) -> None:
+    if lower is not None and upper is not None and lower >= upper:
+        raise ValueError(f"lower must be below upper, got {lower:g} and {upper:g}; swap them")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,12 +99,69 @@ class Barrier(Option):
         )
 
     def _claim(self, model: Dynamics) -> Claim:
-        self._need_assets(model, 1)
-        continuous, rebated = self.fixings is None, self.rebate != 0
-        copies = 1 + (rebated and not continuous and self.knock.endswith("out"))
-        shape = self.knock, self.kind == "call", continuous, rebated
-        schedules = (extreme_schedule(self.fixings, self.maturity),) * copies
-        return Claim(
-            Part(_barrier, shape, (self.strike, self.barrier, self.rebate), schedules),
-            [Leg(Kind.FORWARD, 0)],
+        levels = (None, self.barrier) if self.knock.startswith("up") else (self.barrier, None)
+        return _claim(self, model, levels, (self.knock.endswith("in"), self.kind), self.rebate)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DoubleBarrier(Option):
+    """A call or a put that ends, or with `knock="in"` starts, when the asset reaches `lower` or
+    `upper`. They are watched on `fixings`, or continuously from today if that is None."""
+
+    lower: float
+    upper: float
+    knock: Literal["out", "in"] = "out"
+    fixings: int | Numbers | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.store(
+            self,
+            lower=check.number("lower", self.lower),
+            upper=check.number("upper", self.upper),
+            knock=check.choice("knock", self.knock, ("out", "in")),
+            fixings=check_fixings(self.fixings, self.maturity, least=1),
         )
+        _check_band(self.lower, self.upper)
+
+    def _claim(self, model: Dynamics) -> Claim:
+        return _claim(self, model, (self.lower, self.upper), (self.knock == "in", self.kind))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Touch(Contract):
+    maturity: float
+    lower: float | None = None
+    upper: float | None = None
+    fixings: int | Numbers | None = None
+
+    def __post_init__(self) -> None:
+        if self.lower is None and self.upper is None:
+            raise ValueError(f"{type(self).__name__} has no barrier; give lower, upper or both")
+        maturity = check_maturity(self.maturity)
+        check.store(
+            self,
+            maturity=maturity,
+            lower=check.optional("lower", self.lower),
+            upper=check.optional("upper", self.upper),
+            fixings=check_fixings(self.fixings, maturity, least=1),
+        )
+        _check_band(self.lower, self.upper)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoTouch(_Touch):
+    """Pays 1 at maturity unless the asset has reached `lower` or `upper`. They are watched on
+    `fixings`, or continuously from today if that is None."""
+
+    def _claim(self, model: Dynamics) -> Claim:
+        return _claim(self, model, (self.lower, self.upper), (False, "one"))
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneTouch(_Touch):
+    """Pays 1 when the asset first reaches `lower` or `upper`, if that is by maturity. They are
+    watched on `fixings`, or continuously from today if that is None."""
+
+    def _claim(self, model: Dynamics) -> Claim:
+        return _claim(self, model, (self.lower, self.upper), (False, "nothing"), rebate=1.0)

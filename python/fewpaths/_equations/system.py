@@ -1,6 +1,7 @@
 """A model and an underlying written as equations, which the core compiles once per shape."""
 
 import functools
+import itertools
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -56,6 +57,7 @@ class System:
         self.correlated = self.stratonovich = self.never_negative = self.martingale = False
         self.events: list[list[tuple[int, int]]] = []
         self.maxima: list[tuple[int, int]] = []
+        self.interest: list[tuple[int, int]] = []
         self.underlying = self.discount = 0
 
         self._places: dict[str, int] = {}
@@ -127,10 +129,30 @@ class System:
         self.evolve(state, of, {})
         return state
 
+    def variance(self, state: Expr) -> Expr:
+        """That of a state's noise, per unit of time."""
+        slot = self._slot(state)
+        noise = [
+            (j, Expr(self, b)) for j, moved in enumerate(self.diffusion) for s, b in moved if s == slot
+        ]
+        pairs = itertools.combinations(noise if self.correlated else (), 2)
+        mixed = self.total(self._node("rho", (j, k)) * b * c for (j, b), (k, c) in pairs)
+        return self.total(b * b for _, b in noise) + 2 * mixed
+
     def record(self, name: str, initial: Operand, update: Callable[[Expr], Expr]) -> Expr:
         """A state that changes only on the dates of the next schedule."""
         state = self.state(name, initial)
         self.events.append([(self._slot(state), update(state).index)])
+        return state
+
+    def also(self, state: Expr, value: Expr) -> None:
+        """Sets another state on the dates of the last schedule, from the values before them."""
+        self.events[-1].append((self._slot(state), value.index))
+
+    def interest_since(self, flag: Expr) -> Expr:
+        """Today's value of the interest on 1 since `flag` was set."""
+        state = self.integral("the rebate", flag * self.rate * Expr(self, self.discount))
+        self.interest.append((self._slot(state), flag.index))
         return state
 
     def maximum(self, of: Expr, continuous: bool, past: Expr | None = None) -> Expr:

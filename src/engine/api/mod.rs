@@ -4,6 +4,7 @@ pub mod expand;
 mod price;
 mod serve;
 mod simulate;
+mod variants;
 
 pub use price::{estimate, price};
 pub use serve::serve;

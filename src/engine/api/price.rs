@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2};
 
-use crate::engine::multilevel::controller;
+use super::variants::{self, jobs};
 use crate::engine::plan::{
     Compiled, Estimate, Job, Method, Outcome, Output, Request, Sampler, Simulation, Tolerance,
 };
@@ -34,27 +34,27 @@ pub fn estimate(
     tolerance: Tolerance,
     runner: &Runner,
 ) -> Result<Outcome> {
-    let prepared = scenarios
-        .iter()
-        .map(|(compiled, inputs)| compiled.prepare(inputs))
-        .collect::<Result<Vec<_>>>()?;
-    let alike = |first: &&Inputs| {
+    let mut given = Vec::new();
+    for (compiled, inputs) in scenarios {
+        let inputs = compiled.prepare(inputs)?;
+        given.push((if method.automatic { compiled.live(&inputs)? } else { compiled }, inputs));
+    }
+    let prepared: Vec<_> = given.iter().map(|scenario| &scenario.1).collect();
+    let alike = |first: &&&Inputs| {
         request.fits(prepared.len(), first.params.len())
             && prepared.iter().all(|i| i.rows.len() == first.rows.len())
     };
     let Some(first) = prepared.first().filter(alike) else {
         return refuse("the request does not fit its scenarios");
     };
-    let jobs = |method| -> Result<Vec<_>> {
-        scenarios
-            .iter()
-            .zip(&prepared)
-            .map(|((compiled, _), inputs)| Job::new(compiled, inputs, method, request))
-            .collect()
-    };
     let outputs = request.outputs(first.rows.len());
-    if first.maturity == 0.0 || scenarios.iter().all(|(compiled, _)| compiled.facts().settled) {
-        let jobs = jobs(Method { steps: Some(1), ..Method::plain(Scheme::Euler) })?;
+    if first.maturity == 0.0 || given.iter().all(|(compiled, _)| compiled.facts().settled) {
+        let jobs = jobs(
+            &given,
+            Method { steps: Some(1), ..Method::plain(Scheme::Euler) },
+            request,
+            runner,
+        )?;
         let outcome = fixed(&jobs, &outputs, 1, Split::ONE_PATH, runner)?;
         let known = |row: Estimate| Estimate {
             error: Some(row.truncation),
@@ -70,7 +70,8 @@ pub fn estimate(
             ..outcome
         });
     }
-    let (jobs, split) = (jobs(method)?, Split::new(&method, scenarios.len()));
+    method.check()?;
+    let split = Split::new(&method, scenarios.len());
     if split.replicates == 1 && split.points.is_none() {
         return refuse(
             "one scramble or repeat gives no estimate of the error, so paths cannot be chosen to \
@@ -78,23 +79,25 @@ pub fn estimate(
         );
     }
     // Each grid keeps a mean by replicate and column for each doubling of its points.
-    let means = (split.replicates * outputs.len().max(jobs.len() * first.rows.len())) as f64;
+    let means = (split.replicates * outputs.len().max(given.len() * first.rows.len())) as f64;
     let tables = if method.steps.is_some() && split.points.is_some() { 4.0 } else { 32.0 };
     let fix = "price fewer contracts in a call, or use fewer scrambles or repeats";
     memory::check(8.0 * tables * means, "the means of all replicates", fix)?;
     match (method.steps, split.points) {
-        (Some(steps), Some(_)) => fixed(&jobs, &outputs, steps, split, runner),
-        _ => finite(controller::run(&jobs, &outputs, split, tolerance, runner)?, &jobs[0]),
+        (Some(steps), Some(_)) => {
+            fixed(&jobs(&given, method, request, runner)?, &outputs, steps, split, runner)
+        }
+        _ => finite(variants::run(&given, request, method, tolerance, runner)?, first),
     }
 }
 
 /// Finite paths may still overflow in a sum over them.
-fn finite(outcome: Outcome, job: &Job) -> Result<Outcome> {
+fn finite(outcome: Outcome, inputs: &Inputs) -> Result<Outcome> {
     let sizes = |row: &Estimate| [Some(row.value), row.error, row.std_error];
     if outcome.rows.iter().flat_map(sizes).flatten().all(f64::is_finite) {
         return Ok(outcome);
     }
-    Err(Error::NotFinite { name: "the payoff".into(), time: job.inputs.maturity })
+    Err(Error::NotFinite { name: "the payoff".into(), time: inputs.maturity })
 }
 
 /// One job on fixed steps and points: its finest simulation and tally, its means by replicate and
@@ -155,5 +158,5 @@ fn fixed(
         steps: simulation.grid.steps(),
         description: jobs[0].describe(),
     };
-    finite(outcome, &jobs[0])
+    finite(outcome, jobs[0].inputs)
 }

@@ -2,7 +2,7 @@
 
 use super::budget::{ErrorBudget, Rule};
 use super::decision::{Action, Costs, LevelCost, Standing, decide};
-use super::estimate::MultilevelEstimate;
+use super::estimate::{self, MultilevelEstimate};
 use super::levels::Multilevel;
 use crate::engine::plan::{Estimate, Job, Outcome, Output, Sampler, Tolerance};
 use crate::engine::run::Split;
@@ -48,15 +48,16 @@ fn standing(
     multilevel: &Multilevel,
     rule: &Rule,
     output: &Output,
+    estimate: MultilevelEstimate,
     tolerance: &Tolerance,
 ) -> Standing {
-    let (job, estimate) = (multilevel.first_job(), MultilevelEstimate::new(multilevel, output));
+    let job = multilevel.first_job();
     let small = estimate.scale * if output.is_price { SMALL_PRICE } else { SMALL_GREEK };
     let allowed = tolerance.allowed(estimate.value.value, small);
     let std_error = estimate.value.std_error.max(estimate.predicted_std_error);
     let mut budget = ErrorBudget {
         rounding: estimate.rounding,
-        model: job.inputs.bias * output.stencil.unit,
+        model: job.inputs.bias * output.stencil.unit + estimate.approximation,
         truncation: (estimate.truncation.value.abs())
             .max(output.stencil.floor * estimate.value.value.abs()),
         ..rule.budget(std_error, &estimate.changes, &estimate.unseen)
@@ -90,13 +91,23 @@ fn report(multilevel: &Multilevel, output: &Output, standing: &Standing) -> Esti
     }
 }
 
+pub enum Ending {
+    Done(Outcome),
+    /// Another variant should be tried, with the work that is left after this much.
+    Left {
+        spent: f64,
+    },
+}
+
+/// `leave` says, from an output and the work so far, whether to give this variant up.
 pub fn run(
     jobs: &[Job],
     outputs: &[Output],
     split: Split,
     tolerance: Tolerance,
+    leave: impl Fn(&Standing, f64) -> bool,
     runner: &Runner,
-) -> Result<Outcome> {
+) -> Result<Ending> {
     let mut multilevel = Multilevel::new(jobs, split, runner);
     loop {
         while multilevel.levels.len() < multilevel.least_levels() {
@@ -105,8 +116,39 @@ pub fn run(
         let finest = multilevel.top().first_job();
         finest.simulation.check_differentiable(&finest.tally)?;
         let (rule, costs) = (rule(&multilevel), costs(&multilevel, &tolerance));
-        let standings: Vec<_> =
-            outputs.iter().map(|output| standing(&multilevel, &rule, output, &tolerance)).collect();
+        let fits = estimate::regressions(&multilevel);
+        let standing = |output| {
+            let estimate = MultilevelEstimate::new(&multilevel, &fits, output);
+            standing(&multilevel, &rule, output, estimate, &tolerance)
+        };
+        let standings: Vec<_> = outputs.iter().map(standing).collect();
+        if std::env::var("FP_TRACE").is_ok() {
+            let s = &standings[0];
+            eprintln!(
+                "{:.6} se {:.1e} rare {:.1e} disc {:.1e} model {:.1e} / {:.1e} {}",
+                s.estimate.value.value,
+                s.estimate.value.std_error,
+                s.budget.rare_events,
+                s.budget.discretisation,
+                s.budget.model,
+                s.allowed,
+                multilevel
+                    .levels
+                    .iter()
+                    .zip(&s.estimate.changes)
+                    .map(|(l, c)| format!(
+                        "[{}x{} {:.1e}~{:.1e}]",
+                        l.steps(),
+                        16 << l.doublings(),
+                        c.value,
+                        c.std_error
+                    ))
+                    .collect::<String>()
+            );
+        } // TRACE
+        if standings.iter().any(|standing| leave(standing, multilevel.spent)) {
+            return Ok(Ending::Left { spent: multilevel.spent });
+        }
         let mut unmet: Vec<_> = standings.iter().filter(|s| s.budget.total() > s.allowed).collect();
         // The row that is nearest goes first, so that a hopeless one cannot use up the work.
         unmet.sort_by(|a, b| a.excess().total_cmp(&b.excess()));
@@ -117,14 +159,14 @@ pub fn run(
             Action::Double(levels) => multilevel.double(levels)?,
             Action::Stop => {
                 let rows = outputs.iter().zip(&standings);
-                return Ok(Outcome {
+                return Ok(Ending::Done(Outcome {
                     rows: rows
                         .map(|(output, standing)| report(&multilevel, output, standing))
                         .collect(),
                     paths: multilevel.paths(),
                     steps: multilevel.top().steps(),
                     description: jobs[0].describe(),
-                });
+                }));
             }
         }
     }

@@ -2,10 +2,10 @@
 
 use super::levels::{Level, Multilevel};
 use super::rare_events::{self, Risk};
-use crate::engine::plan::{Output, Sampler};
+use crate::engine::plan::{Job, Output, Sampler, Simulation};
 use crate::stats::bias::Noisy;
 use crate::stats::moments::{FOLDS, fold_of};
-use crate::stats::regression;
+use crate::stats::regression::Regression;
 use crate::tuning::rare::GREEK_REACH;
 use crate::tuning::sampling::{BEST_GAIN, FARTHEST_CONTROLLED, FITTED_LEVELS};
 use crate::tuning::truncation::{GAP_GROWTH, LEAST_RESULT};
@@ -24,6 +24,8 @@ pub struct MultilevelEstimate {
     /// The natural size of the output.
     pub scale: f64,
     pub rounding: f64,
+    /// The error of an approximation that more work does not lessen.
+    pub approximation: f64,
     /// The highest level whose steps are too long to be stable.
     pub unstable: Option<usize>,
 }
@@ -34,21 +36,33 @@ struct Term {
     slopes: [f64; FOLDS],
 }
 
-/// The columns of a job that make up an output: its own, less any controls.
-fn terms(multilevel: &Multilevel, index: usize, output: &Output) -> Vec<Term> {
-    let own = multilevel.levels[0].parts[index].simulation.column(output);
-    let (mut terms, job) =
-        (vec![Term { column: own, slopes: [1.0; FOLDS] }], &multilevel.jobs[index]);
-    if job.importance.as_ref().is_some_and(|i| i.proposal.centre.abs() <= FARTHEST_CONTROLLED) {
-        let controls: Vec<_> = job.program.controls.iter().map(|k| job.rows.len() + k).collect();
+/// For each job, the fit of its controls, if it has any that can be trusted.
+pub fn regressions<'m>(multilevel: &'m Multilevel) -> Vec<Option<Regression<'m>>> {
+    let fit = |(index, job): (usize, &Job)| {
+        let near =
+            job.importance.as_ref().is_none_or(|i| i.proposal.centre.abs() <= FARTHEST_CONTROLLED);
         let finest = multilevel.levels.iter().rev().take(FITTED_LEVELS);
-        let slopes =
-            regression::slopes(finest.map(|level| &level.parts[index].tally), own, &controls);
+        let tallies: Vec<_> = finest.map(|level| &level.parts[index].tally).collect();
+        let controls: Vec<_> = controls(job).collect();
+        (near && !controls.is_empty()).then(|| Regression::new(&tallies, &controls))
+    };
+    multilevel.jobs.iter().enumerate().map(fit).collect()
+}
+
+fn controls(job: &Job) -> impl Iterator<Item = usize> {
+    job.program.controls.iter().map(|k| job.rows.len() + k)
+}
+
+/// The columns of a job that make up an output: its own, less any controls.
+fn terms(simulation: &Simulation, regression: Option<&Regression>, output: &Output) -> Vec<Term> {
+    let own = simulation.column(output);
+    let mut terms = vec![Term { column: own, slopes: [1.0; FOLDS] }];
+    if let Some(slopes) = regression.map(|regression| regression.slopes(own)) {
         let term = |(k, column): (usize, _)| Term {
             column,
             slopes: slopes.each_ref().map(|fold| -fold[k]),
         };
-        terms.extend(controls.into_iter().enumerate().map(term));
+        terms.extend(controls(simulation.job).enumerate().map(term));
     }
     terms
 }
@@ -84,11 +98,12 @@ fn combine(
 }
 
 impl MultilevelEstimate {
-    pub fn new(multilevel: &Multilevel, output: &Output) -> Self {
+    pub fn new(multilevel: &Multilevel, fits: &[Option<Regression>], output: &Output) -> Self {
         let (job, stencil, last) =
             (multilevel.first_job(), &output.stencil, multilevel.levels.len() - 1);
+        let parts = multilevel.top().parts.iter().zip(fits);
         let terms: Vec<_> =
-            (0..multilevel.jobs.len()).map(|j| terms(multilevel, j, output)).collect();
+            parts.map(|(part, fit)| terms(&part.simulation, fit.as_ref(), output)).collect();
         let (value, changes) = combine(multilevel, &terms, &stencil.weights, 0);
         let assess = |(index, level): (usize, &Level)| {
             let (part, is_change) = (level.first_job(), index > 0 || !output.is_price);
@@ -128,6 +143,7 @@ impl MultilevelEstimate {
             unseen: risks.iter().enumerate().map(unseen).collect(),
             truncation,
             scale,
+            approximation: risks[last].approximation * reach,
             rounding: gain
                 * risks[last].rounding(&job.inputs.rows[output.row], price, finest.steps()),
             unstable: multilevel.unstable_level(output.row, scale / stencil.unit),

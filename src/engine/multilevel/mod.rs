@@ -9,3 +9,5 @@ mod decision;
 mod estimate;
 mod levels;
 mod rare_events;
+
+pub(super) use decision::Standing;

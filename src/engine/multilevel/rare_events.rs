@@ -5,7 +5,7 @@
 //! It assumes that the events are those the graph shows: strikes, and the underlying's switches.
 
 use crate::engine::plan::Simulation;
-use crate::estimator::Switch;
+use crate::estimator::{Estimator, Switch, Tail};
 use crate::problem::{Kind, Leg};
 use crate::stats::moments::{Moments, Tally};
 use crate::tuning::rare::*;
@@ -20,6 +20,8 @@ pub struct Risk {
     /// The same for the few paths on which two nearly equal payoffs fall on either side of a
     /// discontinuity.
     pub spikes: f64,
+    /// The error of an approximation in the estimator.
+    pub approximation: f64,
     /// The size of the underlying, which sets the rounding.
     magnitude: f64,
 }
@@ -39,12 +41,16 @@ fn size_at<'s>(switches: impl Iterator<Item = &'s Switch>, watched: &[Moments]) 
     switches.map(size).sum()
 }
 
+fn is_still(underlying: &Moments) -> bool {
+    underlying.squares <= FEW * underlying.extreme().powi(2)
+}
+
 /// What the underlying may do at switches that too few paths have crossed.
 fn uncrossed_switches(simulation: &Simulation, watched: &[Moments]) -> f64 {
-    let (switches, underlying) = (&simulation.program.switches, &watched[0]);
+    let (switches, underlying) = (&simulation.program.marks.switches, &watched[0]);
     let unweighted = simulation.job.importance.is_none();
     // If the underlying has hardly moved, it may take several common crossings at once to move it.
-    let still = unweighted && underlying.squares <= FEW * underlying.extreme().powi(2);
+    let still = unweighted && is_still(underlying);
     let rare = |switch: &&Switch| {
         let side = watched[switch.side];
         still || side.mean.min(1.0 - side.mean) * side.count < FEW
@@ -71,10 +77,12 @@ fn heavy_tail(value: &Moments, centre: Option<f64>) -> f64 {
 
 /// Whether the sample has paths on both sides of the leg's strike.
 fn is_crossed(simulation: &Simulation, leg: &Leg, value: &Moments, underlying: &Moments) -> bool {
-    match simulation.program.simulated_drivers {
+    match simulation.job.recipe.estimator {
         // The price's own noise reaches every strike, unless there is none of it.
-        Some(_) => value.extreme() > 0.0 || underlying.squares == 0.0,
-        None => underlying.least < leg.strike && leg.strike < underlying.most,
+        Estimator::Terminal | Estimator::Average | Estimator::Thresholds => {
+            value.extreme() > 0.0 || underlying.squares == 0.0
+        }
+        _ => underlying.least < leg.strike && leg.strike < underlying.most,
     }
 }
 
@@ -82,12 +90,32 @@ fn is_crossed(simulation: &Simulation, leg: &Leg, value: &Moments, underlying: &
 /// side of one.
 pub fn assess(simulation: &Simulation, tally: &Tally, row: usize, is_change: bool) -> Risk {
     let (job, program) = (simulation.job, &simulation.program);
+    let marks = &program.marks;
     let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);
     let (legs, underlying, importance) = (&job.rows[row], &watched[0], job.importance.as_ref());
-    let straddled =
-        size_at(program.switches.iter().filter(|s| s.discontinuous && is_change), watched);
+    let straddled = size_at(
+        marks.switches.iter().filter(|s| s.discontinuous && !s.smoothed && is_change),
+        watched,
+    );
     let uncrossed = uncrossed_switches(simulation, watched);
-    let spread = importance.map_or(deviation(underlying).max(uncrossed), |i| i.guess.deviation);
+    let seen = marks.stakes.map_or(deviation(underlying), |column| watched[column].mean.sqrt());
+    let spread = importance.map_or(seen.max(uncrossed), |i| i.guess.deviation);
+    let (uncrossed, straddled) = match marks.tail {
+        Tail::Sampled => (uncrossed, straddled),
+        Tail::Wide(_) if program.weak_order.is_some() && is_still(underlying) => {
+            (uncrossed, straddled)
+        }
+        Tail::Wide(width) => {
+            let weight = width * (EDGE_PATHS / value.count).min(1.0).powf(width * width - 1.0);
+            (uncrossed * weight.min(1.0), straddled)
+        }
+        Tail::Integrated => {
+            let is_thin = value.extreme() == 0.0 || heavy_tail(value, None) > 0.0;
+            let is_random = program.noise.drivers > 1 || simulation.grid.steps() > 1;
+            let envelope = marks.envelope.filter(|_| is_thin && is_random);
+            (envelope.map_or(0.0, |column| watched[column].mean), 0.0)
+        }
+    };
     let size = |leg: &Leg| leg.weight.abs() * if leg.kind.is_flat() { 1.0 } else { spread };
 
     let (mut unseen, mut spikes) = (0.0, 0.0);
@@ -97,7 +125,7 @@ pub fn assess(simulation: &Simulation, tally: &Tally, row: usize, is_change: boo
         match importance {
             _ if missed && spread > 0.0 => unseen += size(leg),
             // The paths on which a digital differs from its fitted curve are few by design.
-            Some(direction) if digital && program.simulated_drivers.is_none() => {
+            Some(direction) if digital && job.recipe.estimator != Estimator::Terminal => {
                 spikes += size(leg) * direction.proposal.weight(direction.crossing(leg.strike));
             }
             None if digital && is_change && spread > 0.0 => spikes += size(leg),
@@ -113,6 +141,9 @@ pub fn assess(simulation: &Simulation, tally: &Tally, row: usize, is_change: boo
     Risk {
         scale: job.inputs.rows[row].iter().map(size).fold(0.0, f64::max),
         magnitude: importance.map_or(underlying.mean, |i| i.guess.mean).abs() + spread,
+        approximation: marks.approximation.map_or(0.0, |column| {
+            watched[column].mean * legs.iter().map(|leg| leg.weight.abs()).sum::<f64>()
+        }),
         spikes: SPIKE_SHARE * UNSEEN * spikes / value.count,
         unseen: UNSEEN * unseen / value.count,
     }
@@ -152,7 +183,7 @@ mod tests {
     #[test]
     fn a_kink_counts_over_the_spread_of_its_gap_and_a_step_whole() {
         let watched = [&[-2.0, 0.0, 2.0][..], &[0.0, 0.0, 1.0], &[3.0; 3]].map(Moments::of);
-        let kink = Switch { gap: 0, side: 1, size: 2, discontinuous: false };
+        let kink = Switch { gap: 0, side: 1, size: 2, discontinuous: false, smoothed: false };
         assert_eq!(size_at([kink].iter(), &watched), 6.0);
         assert_eq!(size_at([Switch { discontinuous: true, ..kink }].iter(), &watched), 3.0);
         // A gap that never varies is on one side for certain.

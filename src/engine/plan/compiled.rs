@@ -8,14 +8,14 @@ use ndarray::{ArcArray2, ArrayView2};
 use rustc_hash::FxHashMap;
 
 use crate::error::Result;
-use crate::estimator::{self, Program, Recipe, conditional};
+use crate::estimator::{self, Choices, Program, Recipe};
 use crate::expansion::{Equations, Expanded, Linearised};
 use crate::graph::Graph;
 use crate::memory::{self, Held};
 use crate::once::fill;
 use crate::problem::{Inputs, Problem};
 use crate::sampler::factor;
-use crate::sde::{Facts, Sde, Today, TodayTape};
+use crate::sde::{Facts, KnocksToday, MAX_KNOCKS, Sde, Today, TodayTape};
 
 /// A problem forgets its programs when it has this many, or when all tapes take too much.
 const MAX_PROGRAMS: usize = 32;
@@ -29,7 +29,10 @@ pub struct Compiled {
     /// The last correlation and its principal factor, which Greeks and books ask for many times.
     factor: Mutex<([ArcArray2<f64>; 2], Held)>,
     today: OnceLock<Result<TodayTape>>,
-    can_condition: OnceLock<Result<bool>>,
+    choices: OnceLock<Result<Choices>>,
+    knocks: OnceLock<Result<KnocksToday>>,
+    /// What is left after each set of barriers is hit today.
+    after: [OnceLock<Result<Box<Compiled>>>; 1 << MAX_KNOCKS],
     _held: Held,
 }
 
@@ -37,9 +40,22 @@ impl Compiled {
     pub fn new(problem: Problem) -> Result<Self> {
         problem.check()?;
         let facts = Graph::within_budget(|graph| Ok(Facts::new(graph, &problem)))?;
-        let (programs, equations, proxy, factor, today, can_condition) = Default::default();
+        let (programs, equations, proxy, factor, today, choices, knocks, after) =
+            Default::default();
         let _held = Held::new(size_of_val(&problem.nodes[..]));
-        Ok(Self { problem, facts, programs, equations, proxy, factor, today, can_condition, _held })
+        Ok(Self {
+            problem,
+            facts,
+            programs,
+            equations,
+            proxy,
+            factor,
+            today,
+            choices,
+            knocks,
+            after,
+            _held,
+        })
     }
 
     pub fn facts(&self) -> &Facts {
@@ -61,10 +77,25 @@ impl Compiled {
         Ok(tape.as_ref().map_err(Clone::clone)?.evaluate(inputs, until))
     }
 
-    /// Whether the conditional estimator applies.
-    pub fn can_condition(&self) -> Result<bool> {
-        let applies = |graph: &Graph| Ok(conditional::applies(&Sde::load(graph, &self.problem)));
-        fill(&self.can_condition, || Graph::within_budget(applies)).clone()
+    pub fn choices(&self) -> Result<&Choices> {
+        let find = |graph: &Graph| Ok(Choices::new(&Sde::load(graph, &self.problem)));
+        fill(&self.choices, || Graph::within_budget(find)).as_ref().map_err(Clone::clone)
+    }
+
+    pub fn knocks(&self) -> Result<&KnocksToday> {
+        let find = |graph: &Graph| Ok(KnocksToday::new(&Sde::load(graph, &self.problem)));
+        fill(&self.knocks, || Graph::within_budget(find)).as_ref().map_err(Clone::clone)
+    }
+
+    /// The problem without the barriers that are hit today.
+    pub fn live(&self, inputs: &Inputs) -> Result<&Self> {
+        let hits = self.knocks()?.hits(inputs);
+        if hits == 0 {
+            return Ok(self);
+        }
+        let after =
+            || Self::new(Graph::within_budget(|graph| Ok(self.problem.after(graph, hits)))?);
+        fill(&self.after[hits], || after().map(Box::new)).as_deref().map_err(Clone::clone)
     }
 
     /// The same SDE with the sum of its states as the underlying, which can always be expanded.

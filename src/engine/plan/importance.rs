@@ -21,6 +21,11 @@ pub struct ImportanceDirection {
 }
 
 impl ImportanceDirection {
+    /// Whether the underlying's noise is mainly of first order, as a direction assumes.
+    pub fn follows(law: Law) -> bool {
+        law.deviation > 0.0 && law.shift.abs() <= MOST_SHIFT * law.deviation
+    }
+
     pub fn new(law: Law, never_negative: bool, mean_is_known: bool) -> Self {
         let curvature =
             (2.0 * law.skew).abs().clamp(LEAST_CURVATURE, MOST_CURVATURE).copysign(law.skew);
@@ -38,7 +43,8 @@ impl ImportanceDirection {
             && (self.never_negative || curvature > -CONTROLLED_CURVATURE);
         let control = if controlled { 1.0 / deviation } else { 0.0 };
         let (centre, width) = (self.proposal.centre * share, self.proposal.width);
-        Constants { centre, width, focus, curvature, mean, deviation, control }
+        let own_focus = focus * (1.0 - share * share).sqrt();
+        Constants { centre, width, focus, own_focus, curvature, mean, deviation, control }
     }
 
     /// Draws the first coordinate over all that may matter, since the expansion is a poor guide to

@@ -11,7 +11,7 @@ use super::method::{Method, Sampler};
 use super::request::{Direction, Request};
 use super::{base_grid, parity, pathwise};
 use crate::error::{Result, refuse};
-use crate::estimator::{Control, Estimator, Program, Recipe};
+use crate::estimator::{Control, Estimator, Guidance, Guide, Program, Recipe};
 use crate::expansion::Expanded;
 use crate::problem::{Inputs, Kind, Leg};
 use crate::sampler::factor;
@@ -33,6 +33,8 @@ pub struct Job<'a> {
     pub factor: Option<ArcArray2<f64>>,
     pub expanded: Option<Expanded<'a>>,
     pub importance: Option<ImportanceDirection>,
+    /// For the hedges, once a pilot has run.
+    pub guide: Option<Guide>,
     /// The directions of pathwise derivatives, over the recipe's parameters.
     pub directions: Vec<Direction>,
 }
@@ -55,7 +57,8 @@ impl<'a> Job<'a> {
             }
         };
         let mut rows = Cow::from(&inputs.rows[..]);
-        let random = expanded.as_ref().filter(|e| method.automatic && e.law.deviation > 0.0);
+        let random =
+            expanded.as_ref().filter(|e| method.automatic && ImportanceDirection::follows(e.law));
         let mut importance = random.map(|expanded| {
             let (facts, never_negative) = (compiled.facts(), compiled.problem.never_negative);
             let mut direction =
@@ -64,16 +67,15 @@ impl<'a> Job<'a> {
             direction.centre_on(&rows, facts.sure_discount);
             direction
         });
-        let estimator = match &importance {
-            None => Estimator::Plain,
-            Some(_) if compiled.can_condition()? => Estimator::Conditional,
-            Some(direction) if direction.fits_a_curve(&compiled.problem) => {
-                Estimator::Preintegrated
-            }
-            Some(_) => Estimator::Weighted,
-        };
+        let guidance = importance.as_ref().map_or(Guidance::Nothing, |direction| {
+            let fits = direction.fits_a_curve(&compiled.problem) && !method.variant.hedged;
+            if fits { Guidance::Curve } else { Guidance::Direction }
+        });
+        let choices = method.automatic.then(|| compiled.choices()).transpose()?;
+        let estimator = choices.map_or(Estimator::Plain, |c| c.estimator(inputs, guidance));
+        let hedging = choices.filter(|_| method.variant.hedged).and_then(|c| c.hedging(inputs));
         if let Some(direction) = &mut importance {
-            direction.widen(estimator == Estimator::Conditional);
+            direction.widen(matches!(estimator, Estimator::Terminal | Estimator::Average));
         }
 
         let legs = rows.iter().flatten();
@@ -91,7 +93,9 @@ impl<'a> Job<'a> {
         let Method { scheme, antithetic, control, .. } = method;
         let scheme = scheme.for_steps(method.steps.unwrap_or(1));
         let (params, directions) = pathwise::directions(compiled, inputs, &method, request)?;
-        let recipe = Recipe { params, scheme, antithetic, control, estimator, kinds };
+        let thinned = inputs.spacing > 0.0;
+        let recipe =
+            Recipe { params, scheme, antithetic, control, estimator, hedging, thinned, kinds };
         let program = compiled.program(&recipe)?;
         let correlation = inputs.correlation().filter(|_| program.simulated_drivers.is_none());
         let factor =
@@ -113,6 +117,7 @@ impl<'a> Job<'a> {
             factor,
             expanded,
             importance,
+            guide: None,
             directions,
         })
     }
@@ -130,13 +135,35 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// Whether the variant with hedges is another, and likely a better one for a long run.
+    pub fn gains_by_hedges(&self) -> Result<bool> {
+        let is_open =
+            self.method.automatic && !self.method.variant.hedged && self.program.guided.is_none();
+        let gains = match self.recipe.estimator {
+            Estimator::Plain | Estimator::Weighted => true,
+            Estimator::Survival => self.program.weak_order.is_some(),
+            Estimator::Thresholds => {
+                self.program.transforms.is_none() && self.program.noise.drivers > 1
+            }
+            _ => false,
+        };
+        Ok(is_open && gains && self.compiled.choices()?.hedging(self.inputs).is_some())
+    }
+
+    /// The middle of the strikes; `None` if every leg is linear.
+    pub fn strike(&self) -> Option<f64> {
+        let strikes = self.inputs.legs().filter(|leg| !leg.kind.is_linear()).map(|leg| leg.strike);
+        Some((strikes.clone().reduce(f64::min)? + strikes.reduce(f64::max)?) / 2.0)
+    }
+
     /// What runs, in words.
     pub fn describe(&self) -> String {
         let (method, order) = (&self.method, self.program.weak_order);
         let lower = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
         let estimator = match self.recipe.estimator {
-            Estimator::Plain => None,
-            Estimator::Conditional => Some("conditional"),
+            Estimator::Plain | Estimator::Increments => None,
+            Estimator::Terminal | Estimator::Average | Estimator::Thresholds => Some("conditional"),
+            Estimator::Survival => Some("survival"),
             Estimator::Preintegrated => Some("preintegration"),
             Estimator::Weighted => Some("importance sampling"),
         };
@@ -146,6 +173,7 @@ impl<'a> Job<'a> {
             method.antithetic.map(|kind| lower(&kind)),
             method.control.map(|kind| lower(&kind)),
             estimator.map(String::from),
+            self.program.guided.is_some().then(|| "hedges".into()),
             (method.romberg && order.is_some()).then(|| "Romberg".into()),
         ];
         parts.into_iter().flatten().collect::<Vec<_>>().join(", ")

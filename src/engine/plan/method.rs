@@ -3,6 +3,7 @@
 use crate::error::{Result, refuse};
 use crate::estimator::{Antithetic, Control};
 use crate::grid::MAX_STEPS;
+use crate::runtime::remote::Variant;
 use crate::scheme::{Scheme, area::MAX_TERMS};
 use crate::tuning::sampling::SCRAMBLES;
 
@@ -41,6 +42,7 @@ pub struct Method {
     pub grid_exponent: f64,
     /// Whether the estimator is chosen from the graph, and is not the plain one.
     pub automatic: bool,
+    pub variant: Variant,
     pub seed: u64,
 }
 
@@ -57,6 +59,7 @@ impl Method {
             romberg: false,
             grid_exponent: 1.0,
             automatic: false,
+            variant: Variant::default(),
             seed: 0,
         }
     }

@@ -9,6 +9,8 @@ mod parity;
 mod pathwise;
 mod request;
 mod simulation;
+mod tables;
+pub(super) mod thinning;
 
 pub use compiled::Compiled;
 pub use job::Job;

@@ -2,15 +2,12 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array2, Axis};
-
-use super::importance::ImportanceDirection;
 use super::job::Job;
 use super::method::{Method, Sampler};
 use super::request::Output;
-use super::{base_grid, pathwise};
+use super::{pathwise, tables};
 use crate::error::{Error, Result, refuse};
-use crate::estimator::{Control, Program, Recipe, Tables, hybrid, newton};
+use crate::estimator::{Control, Program, Recipe, Tables};
 use crate::graph::Var;
 use crate::grid::Grid;
 use crate::memory;
@@ -21,10 +18,11 @@ use crate::sampler::coordinates::Coordinates;
 use crate::sampler::discrete::Discrete;
 use crate::sampler::stream::Stream;
 use crate::sampler::tbba::Branching;
-use crate::simd::LANES;
+use crate::simd::{Block, LANES};
 use crate::stats::moments::{Moments, Tally};
 use crate::tape::Clock;
 use crate::tuning::MOST_BOUNDARY_SHARE;
+use crate::tuning::sampling::FITTED_POINTS;
 
 const MAX_EXOTIC_STEPS: usize = 4096;
 
@@ -53,7 +51,9 @@ fn check_tables(job: &Job, steps: usize) -> Result<()> {
         // A question of the tree, and a byte for each lane's answer to it.
         (Sampler::Tbba { .. }, _) => noise.digits.len() * (6 + LANES / 8),
         // The loadings of the drivers, and their products with a correlation.
-        _ if job.method.control.is_some() || job.importance.is_some() => 4 * noise.drivers,
+        _ if job.method.control.is_some() || job.method.automatic => {
+            3 * noise.drivers + job.program.inputs
+        }
         _ => 0,
     };
     let bytes = 8.0 * numbers as f64 * steps as f64;
@@ -83,54 +83,15 @@ fn supply(job: &Job, grid: &Grid) -> Result<Supply> {
     })
 }
 
-/// Turns the bridge's first coordinate onto the expansion's direction.
-fn turn(
-    job: &Job,
-    direction: &ImportanceDirection,
-    effects: Array2<f64>,
-    plan: &mut Plan,
-) -> Tables {
-    let effects = match (&job.program.simulated_drivers, job.inputs.correlation(), &job.factor) {
-        (Some(simulated), Some(correlation), _) => {
-            effects.dot(&correlation).select(Axis(1), simulated)
-        }
-        (Some(simulated), None, _) => effects.select(Axis(1), simulated),
-        (None, _, Some(factor)) => effects.dot(factor),
-        (None, _, None) => effects,
-    };
-    plan.widened = job.program.widened;
-    let (mut steps, norm) = plan.turn(&effects);
-    if let (Some(factor), None) = (&job.factor, &job.program.noise.factor_order) {
-        steps = steps.dot(&factor.t());
-    }
-    let share = if job.program.simulated_drivers.is_some() {
-        (norm / direction.guess.deviation).min(1.0)
-    } else {
-        1.0
-    };
-    Tables { constants: direction.constants(share).to_vec(), steps, legs: Vec::new() }
-}
-
 impl<'a> Simulation<'a> {
     /// On the grid of `base_steps` steps halved `halvings` times.
     pub fn new(job: &'a Job<'a>, base_steps: usize, halvings: u32) -> Result<Self> {
-        let Method { grid_exponent, scheme, control, .. } = job.method;
+        let Method { grid_exponent, scheme, .. } = job.method;
         let grid = Grid::new(job.inputs, base_steps, grid_exponent, halvings);
         check_tables(job, grid.steps())?;
         let mut supply = supply(job, &grid)?;
-        let effects = |expanded| base_grid::effects(expanded, &grid, scheme.is_explicit());
-        let tables = match (&job.expanded, control, &job.importance, &mut supply) {
-            (Some(expanded), Some(Control::Hybrid), ..) => {
-                hybrid::tables(expanded.law, effects(expanded), job.inputs)
-            }
-            (Some(expanded), Some(Control::Newton), ..) => {
-                newton::tables(expanded, &grid.times, job.inputs)
-            }
-            (Some(expanded), _, Some(direction), Supply::Bridge(plan)) => {
-                turn(job, direction, effects(expanded), plan)
-            }
-            _ => Tables::default(),
-        };
+        let plan = if let Supply::Bridge(plan) = &mut supply { Some(plan) } else { None };
+        let tables = tables::new(job, &grid, plan);
         let program = match scheme.for_steps(grid.steps()) {
             scheme if scheme == job.recipe.scheme => job.program.clone(),
             scheme => job.compiled.program(&Recipe { scheme, ..job.recipe.clone() })?,
@@ -183,7 +144,10 @@ impl<'a> Simulation<'a> {
 
     /// The share of paths that came near a boundary.
     pub fn boundary_share(&self, tally: &Tally) -> f64 {
-        self.program.rough.map_or(0.0, |column| tally.pooled[self.job.rows.len() + column].mean)
+        self.program
+            .marks
+            .rough
+            .map_or(0.0, |column| tally.pooled[self.job.rows.len() + column].mean)
     }
 
     /// The clock of step `index`, with its inputs written to `inputs`.
@@ -204,6 +168,14 @@ impl<'a> Simulation<'a> {
         Tally::new(replicates, self.columns(), self.program.controls.len())
     }
 
+    /// For points from `start` on, which count in the fit of the controls only if they are early.
+    pub fn tally_from(&self, start: u64, replicates: usize) -> Tally {
+        match start {
+            ..FITTED_POINTS => self.tally(replicates),
+            _ => Tally::new(replicates, self.columns(), 0),
+        }
+    }
+
     /// Roughly the nanoseconds that one sample takes.
     pub fn cost(&self) -> f64 {
         let step = 0.4 * self.program.step.size() as f64 + 2.0 * self.program.noise.count() as f64;
@@ -216,7 +188,12 @@ impl<'a> Simulation<'a> {
             Supply::Discrete(Some(_)) => self.program.noise.digits.len() * LANES,
             _ => 0,
         };
-        (self.program.step.frame_bytes() + answers * self.grid.steps()) as f64
+        let replayed = self.program.replay.as_ref().map_or(0, |replay| {
+            let steps = if replay.step.size() > 0 { self.grid.steps() } else { 0 };
+            // A vector that grows may take twice its length.
+            2 * replay.kept.len() * (steps + self.grid.events.len()) * size_of::<Block>()
+        });
+        (self.program.step.frame_bytes() + answers * self.grid.steps() + replayed) as f64
             + pathwise::journal_bytes(&self.program, &self.grid) as f64
     }
 
@@ -231,9 +208,10 @@ impl<'a> Simulation<'a> {
         let sound = self.boundary_share(tally) <= MOST_BOUNDARY_SHARE
             && self
                 .program
+                .marks
                 .singular
                 .is_none_or(|column| watched[column].mean <= MOST_BOUNDARY_SHARE)
-            && !self.program.switches.iter().any(|switch| on_kink(&watched[switch.gap]))
+            && !self.program.marks.switches.iter().any(|switch| on_kink(&watched[switch.gap]))
             && watched[0].squares > 0.0;
         if sound { Ok(()) } else { Err(Error::NotPathwise) }
     }

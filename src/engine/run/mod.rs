@@ -1,5 +1,7 @@
 //! Runs a simulation over a range of points, in tasks that merge in a fixed order.
 
+pub(super) mod pilot;
+mod replay;
 mod replicates;
 mod reverse;
 pub mod tasks;

@@ -52,7 +52,8 @@ pub fn run(
     let count = points.end - points.start;
     let tasks = Cut::new(simulation, replicates, count).tasks;
     let (steps, halvings) = (simulation.base_steps, simulation.grid.halvings);
-    let all = TaskOrder { steps, halvings, replicates, points, tasks: 0..tasks };
+    let variant = simulation.job.method.variant;
+    let all = TaskOrder { steps, halvings, variant, replicates, points, tasks: 0..tasks };
     let cost = simulation.cost() * count as f64 * replicates as f64;
     let Some(remote) = runner.remote.filter(|_| cost > remote::WORTHWHILE) else {
         return run_order(simulation, &all, runner, |first, own| tally.merge(first, &own));
@@ -82,7 +83,7 @@ pub fn run_order(
         let first_replicate = (task % groups) as usize * cut.replicates;
         let replicates = cut.replicates.min(replicates - first_replicate);
         let from = points.start + task / groups * cut.points;
-        let mut own = simulation.tally(replicates);
+        let mut own = simulation.tally_from(from, replicates);
         for start in (from..points.end.min(from + cut.points)).step_by(LANES) {
             let points = (points.end - start).min(LANES as u64) as usize;
             let batch = Batch { first_replicate, replicates, start, points };

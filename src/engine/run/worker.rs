@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::replay::{Journal, Moment};
 use super::reverse::{Stage, Sweep};
 use crate::engine::plan::Simulation;
 use crate::error::{Error, Result};
@@ -24,6 +25,7 @@ pub struct Worker<'a> {
     legs: Vec<Option<Bound<'a>>>,
     inputs: Vec<f64>,
     sweep: Option<Sweep<'a>>,
+    journal: Option<Journal<'a>>,
 }
 
 impl<'a> Worker<'a> {
@@ -42,6 +44,7 @@ impl<'a> Worker<'a> {
             finish: bind(&program.finish),
             legs: vec![None; program.legs.len()],
             inputs: Vec::new(),
+            journal: program.replay.as_ref().map(|replay| Journal::new(simulation, replay)),
             sweep: program.adjoint.as_ref().map(|adjoint| Sweep::new(simulation, adjoint)),
         }
     }
@@ -56,12 +59,16 @@ impl<'a> Worker<'a> {
         let clock = Clock { time: self.simulation.grid.times[index], ..Clock::default() };
         for schedule in self.simulation.grid.events_at(index) {
             self.note(Stage::Event { schedule, index });
+            if let Some(journal) = &mut self.journal {
+                journal.note(Moment::BeforeEvent { schedule, index }, &self.frame);
+            }
             self.events[schedule].run(&mut self.frame, clock, lanes);
         }
     }
 
     /// Puts the paths at their initial values.
     pub fn begin(&mut self, lanes: usize) {
+        self.journal.iter_mut().for_each(Journal::clear);
         self.note(Stage::Start);
         self.start.run(&mut self.frame, Clock::default(), lanes);
         self.observe(0, lanes);
@@ -86,6 +93,9 @@ impl<'a> Worker<'a> {
         }
         self.note(Stage::Step(index));
         self.step.run(&mut self.frame, simulation.clock(index, &mut self.inputs), lanes);
+        if let Some(journal) = &mut self.journal {
+            journal.note(Moment::AfterStep(index), &self.frame);
+        }
         self.observe(index + 1, lanes);
     }
 
@@ -116,6 +126,9 @@ impl<'a> Worker<'a> {
     pub fn settle(&mut self, lanes: usize, mut take: impl FnMut(usize, &Block, &Frame)) {
         let (simulation, program) = (self.simulation, &*self.simulation.program);
         let (time, rows) = (simulation.job.inputs.maturity, &simulation.job.rows);
+        if let Some(journal) = &mut self.journal {
+            journal.run(&mut self.frame, lanes);
+        }
         self.note(Stage::Finish);
         self.finish.run(&mut self.frame, Clock { time, ..Clock::default() }, lanes);
         let mut numbers = simulation.job.leg_tapes.iter().enumerate();
@@ -139,11 +152,12 @@ impl<'a> Worker<'a> {
     /// Simulates a batch and tallies it.
     pub fn sample(&mut self, batch: Batch, runner: &Runner) -> Result<Tally> {
         self.walk(batch, runner, |_, _| Ok(()))?;
-        let mut tally = self.simulation.tally(batch.replicates);
+        let mut tally = self.simulation.tally_from(batch.start, batch.replicates);
         let (program, rows) = (&*self.simulation.program, self.simulation.job.rows.len());
         tally.counts.fill(batch.points as f64);
         let mut folds: [Range<usize>; FOLDS] = Default::default();
-        for (replicate, lanes) in batch.segments().filter(|_| !program.controls.is_empty()) {
+        for (replicate, lanes) in batch.segments().filter(|_| !tally.products.is_empty()) {
+            tally.fitted[moments::fold_of(replicate)] += batch.points as f64;
             let fold = &mut folds[moments::fold_of(replicate)];
             *fold = if fold.end == 0 { lanes } else { fold.start..lanes.end };
         }
@@ -154,11 +168,12 @@ impl<'a> Worker<'a> {
             let dense = batch.points == batch.stride();
             crate::vectorize!(simd::InstructionSet::best(), simd => {
                 // Only the default method has controls, and its blocks have no idle lanes.
-                for (k, &partner) in program.controls[..partners].iter().enumerate() {
-                    let partner = &frame.states()[program.watched[partner]];
-                    for (fold, lanes) in folds.iter().enumerate().filter(|fold| fold.1.end > 0) {
-                        tally.products[[column, k, fold]] =
-                            simd::dot(simd, &values[lanes.clone()], &partner[lanes.clone()]);
+                for (fold, lanes) in folds.iter().enumerate().filter(|f| f.1.end > 0 && partners > 0) {
+                    let own = &values[lanes.clone()];
+                    tally.products[[column, 0, fold]] = moments::mean(own) * own.len() as f64;
+                    for (k, &partner) in (1..).zip(&program.controls[..partners]) {
+                        let partner = &frame.states()[program.watched[partner]];
+                        tally.products[[column, k, fold]] = simd::dot(simd, own, &partner[lanes.clone()]);
                     }
                 }
                 for (i, (_, lanes)) in batch.segments().enumerate() {

@@ -1,0 +1,156 @@
+"""Contracts on the asset's returns between dates."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._args import check
+from .._args.check import Numbers
+from .._equations.problem import Claim, Dynamics, Kind, Leg
+from .._equations.system import Expr, Part, System
+from .base import Contract, check_fixings, check_maturity, fixing_dates
+from .vanilla import Side
+
+
+def _forward_start(system: System) -> Expr:
+    asset = system.assets[0]
+    return asset - system.param() * system.record("the strike", 0, lambda _: asset)
+
+
+def _summed(system: System, term: Callable[[Expr], Expr]) -> Expr:
+    """The sum of `term` of each growth factor. Its schedules are today alone, then the dates."""
+    asset = system.assets[0]
+    last = system.record("the last fixing", 0, lambda _: asset)
+    # An asset that was absorbed at zero has no further return.
+    growth = system.apply("where", last, asset / last, 1)
+    total = system.record("the sum of the returns", 0, lambda total: total + term(growth))
+    system.also(last, asset)
+    return total
+
+
+def _clipped_returns(system: System, clips: tuple[str, ...]) -> Expr:
+    limits = [system.param() for _ in clips]
+
+    def clipped(growth: Expr) -> Expr:
+        value = growth - 1
+        for op, limit in zip(clips, limits, strict=True):
+            value = system.apply(op, value, limit)
+        return value
+
+    return _summed(system, clipped)
+
+
+def _squared_returns(system: System) -> Expr:
+    return _summed(system, lambda growth: system.apply("log", growth) ** 2)
+
+
+def _quadratic_variation(system: System) -> Expr:
+    asset = system.assets[0]
+    return system.integral("the variance", system.variance(asset) / asset**2)
+
+
+def _check_order(name: str, floor: float | None, cap: float | None) -> None:
+    if floor is not None and cap is not None and floor > cap:
+        raise ValueError(f"{name}_floor={floor:g} is above {name}_cap={cap:g}; swap them")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ForwardStart(Contract):
+    """A call or a put that is struck at `moneyness` times the asset's value at `start`."""
+
+    start: float
+    maturity: float
+    moneyness: float = 1.0
+    kind: Side = "call"
+
+    def __post_init__(self) -> None:
+        check.store(
+            self,
+            start=check.non_negative("start", self.start),
+            maturity=check_maturity(self.maturity),
+            moneyness=check.positive("moneyness", self.moneyness),
+            kind=check.choice("kind", self.kind, ("call", "put")),
+        )
+        if self.start > self.maturity:
+            raise ValueError(
+                f"start={self.start:g} is after maturity={self.maturity:g}; both count from today"
+            )
+        if self.moneyness > 10:
+            check.warn(
+                f"moneyness={self.moneyness:g} is a ratio; for {self.moneyness:g}%, pass "
+                f"{self.moneyness / 100:g}"
+            )
+
+    def _claim(self, model: Dynamics) -> Claim:
+        self._need_assets(model, 1)
+        underlying = Part(_forward_start, (), (self.moneyness,), ((self.start,),))
+        return Claim(underlying, [Leg(Kind.CALL if self.kind == "call" else Kind.PUT, 0)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cliquet(Contract):
+    """Pays at maturity the sum of the asset's simple returns between `fixings`, the first from
+    today, on a notional of 1. Each return is kept within the local floor and cap, and the sum
+    within the global ones. `fixings` is a list of times, or n for n equal intervals."""
+
+    maturity: float
+    fixings: int | Numbers
+    local_floor: float | None = None
+    local_cap: float | None = None
+    global_floor: float | None = None
+    global_cap: float | None = None
+
+    def __post_init__(self) -> None:
+        maturity = check_maturity(self.maturity)
+        if (fixings := check_fixings(self.fixings, maturity, least=1)) is None:
+            raise ValueError("fixings=None, but a Cliquet needs dates; pass a count or a list")
+        names = "local_floor", "local_cap", "global_floor", "global_cap"
+        limits = {name: check.optional(name, getattr(self, name)) for name in names}
+        check.store(self, maturity=maturity, fixings=fixings, **limits)
+        _check_order("local", self.local_floor, self.local_cap)
+        _check_order("global", self.global_floor, self.global_cap)
+        if (floor := self.local_floor) is not None and floor < -1:
+            check.warn(f"local_floor={floor:g} is a return; for {floor:g}%, pass {floor / 100:g}")
+
+    def _claim(self, model: Dynamics) -> Claim:
+        self._need_assets(model, 1)
+        local = {"max": self.local_floor, "min": self.local_cap}
+        clips = {op: limit for op, limit in local.items() if limit is not None}
+        schedules = (0.0,), fixing_dates(self.fixings, self.maturity)
+        underlying = Part(_clipped_returns, (tuple(clips),), tuple(clips.values()), schedules)
+        legs = [Leg(Kind.FORWARD, 0)]
+        if (floor := self.global_floor) is not None:
+            legs = [Leg(Kind.CALL, floor)] + [Leg(Kind.CASH, 0, floor)] * (floor != 0)
+        if self.global_cap is not None:
+            legs.append(Leg(Kind.CALL, self.global_cap, -1))
+        return Claim(underlying, legs)
+
+
+@dataclass(frozen=True, kw_only=True)
+class VarianceSwap(Contract):
+    """Pays at maturity the sum of the squared log returns over `maturity`, less `strike` squared.
+
+    `strike` is a volatility, such as 0.2. The returns are between `fixings`, the first from today:
+    a list of times, n for n equal intervals ending at maturity, or None for the limit of many.
+    """
+
+    strike: float
+    maturity: float
+    fixings: int | Numbers | None = None
+
+    def __post_init__(self) -> None:
+        maturity = check.positive("maturity", check_maturity(self.maturity))
+        check.store(
+            self,
+            strike=check.volatility("strike", self.strike),
+            maturity=maturity,
+            fixings=check_fixings(self.fixings, maturity, least=1),
+        )
+
+    def _claim(self, model: Dynamics) -> Claim:
+        self._need_assets(model, 1)
+        underlying = Part(_quadratic_variation)
+        if self.fixings is not None:
+            schedules = (0.0,), fixing_dates(self.fixings, self.maturity)
+            underlying = Part(_squared_returns, schedules=schedules)
+        leg = Leg(Kind.FORWARD, self.strike**2 * self.maturity, 1 / self.maturity)
+        return Claim(underlying, [leg], 1 / self.maturity)

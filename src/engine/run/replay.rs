@@ -1,0 +1,75 @@
+//! A second pass over a block's dates, on the few states that the first pass kept for it.
+
+use crate::engine::plan::Simulation;
+use crate::estimator::Replay;
+use crate::simd::Block;
+use crate::tape::{Bound, Clock, Frame, Tape};
+
+/// When the kept states were noted.
+#[derive(Clone, Copy)]
+pub enum Moment {
+    AfterStep(usize),
+    BeforeEvent { schedule: usize, index: usize },
+    End,
+}
+
+pub struct Journal<'a> {
+    simulation: &'a Simulation<'a>,
+    replay: &'a Replay,
+    start: Bound<'a>,
+    step: Bound<'a>,
+    events: Vec<Bound<'a>>,
+    moments: Vec<Moment>,
+    blocks: Vec<Block>,
+}
+
+impl<'a> Journal<'a> {
+    pub fn new(simulation: &'a Simulation<'a>, replay: &'a Replay) -> Self {
+        let bind = |tape: &'a Tape| tape.bind(|var| simulation.value(var));
+        let (start, step) = (bind(&replay.start), bind(&replay.step));
+        let events = replay.events.iter().map(bind).collect();
+        Self { simulation, replay, start, step, events, moments: Vec::new(), blocks: Vec::new() }
+    }
+
+    pub fn clear(&mut self) {
+        self.moments.clear();
+        self.blocks.clear();
+    }
+
+    pub fn note(&mut self, moment: Moment, frame: &Frame) {
+        let needed = match moment {
+            Moment::AfterStep(_) => self.replay.step.size() > 0,
+            Moment::BeforeEvent { schedule, .. } => self.replay.events[schedule].size() > 0,
+            Moment::End => true,
+        };
+        if needed {
+            self.moments.push(moment);
+            self.replay.kept.iter().for_each(|&state| self.blocks.push(frame.states()[state]));
+        }
+    }
+
+    /// Replays a block that has reached maturity. The kept states end as they were.
+    pub fn run(&mut self, frame: &mut Frame, lanes: usize) {
+        let grid = &self.simulation.grid;
+        self.note(Moment::End, frame);
+        self.start.run(frame, Clock::default(), lanes);
+        let mut blocks = self.blocks.iter();
+        for &moment in &self.moments {
+            for (&state, block) in self.replay.kept.iter().zip(&mut blocks) {
+                frame.states_mut()[state] = *block;
+            }
+            match moment {
+                Moment::AfterStep(index) => {
+                    let clock =
+                        Clock { time: grid.times[index], step: grid.lengths[index], inputs: &[] };
+                    self.step.run(frame, clock, lanes);
+                }
+                Moment::BeforeEvent { schedule, index } => {
+                    let clock = Clock { time: grid.times[index], ..Clock::default() };
+                    self.events[schedule].run(frame, clock, lanes);
+                }
+                Moment::End => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,112 @@
+//! The columns that are tallied beside the rows, so that the bound can see what a variance hides.
+
+use super::adjoint::at_root;
+use super::builder::{Builder, Path};
+use super::program::Recipe;
+use super::switches::{self, Switch};
+use crate::graph::Expr;
+
+/// How the far tail of the noise is sampled.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Tail {
+    #[default]
+    Sampled,
+    /// The one driver's end is drawn this much wider than a normal.
+    Wide(f64),
+    /// The price's end is integrated out.
+    Integrated,
+}
+
+/// The places of the watched columns that mean something. The underlying is first.
+#[derive(Clone, Debug, Default)]
+pub struct Marks {
+    pub switches: Vec<Switch>,
+    /// Whether a path went where the scheme loses its order.
+    pub rough: Option<usize>,
+    /// For pathwise derivatives, whether a path came where a root has no finite slope.
+    pub singular: Option<usize>,
+    /// The square of what the payoff may pay, whichever barriers are hit.
+    pub stakes: Option<usize>,
+    /// What it may pay for outcomes that the path's end does not rule out.
+    pub envelope: Option<usize>,
+    /// A bound on the error that an approximation puts in the underlying's value.
+    pub approximation: Option<usize>,
+    pub tail: Tail,
+}
+
+impl<'g> Builder<'_, 'g> {
+    /// Tallies `value`, and gives its column.
+    fn watch(&mut self, name: &str, value: Expr<'g>) -> usize {
+        let result = self.result(name, value);
+        self.watched.push(result);
+        self.watched.len() - 1
+    }
+
+    fn watch_switches(&mut self, path: &Path<'g>, of: Expr<'g>) {
+        self.watched.push(path.underlying);
+        self.marks.switches =
+            switches::find(of, |expr| self.watch("the payoff", path.read(&[expr])[0]));
+    }
+
+    /// Watches the underlying on `path`, with its switches and the boundaries that it meets.
+    pub fn settle(&mut self, path: &Path<'g>, recipe: &Recipe) {
+        self.watch_switches(path, self.sde.underlying);
+        self.watch_boundaries(path, recipe);
+    }
+
+    /// Watches an underlying that is one of `outcomes`, as its barriers decide.
+    pub fn watch_outcomes(
+        &mut self,
+        path: &Path<'g>,
+        outcomes: &[Expr<'g>],
+        weight: Expr<'g>,
+        tail: Tail,
+    ) {
+        let graph = self.sde.graph;
+        self.watch_switches(path, graph.sum(outcomes.iter().copied()));
+        let squares = graph.sum(outcomes.iter().map(|outcome| outcome.powi(2).finite_or_zero()));
+        self.marks.stakes = Some(self.watch("the payoff", weight * path.read(&[squares])[0]));
+        self.marks.tail = tail;
+    }
+
+    /// Watches a barrier on `watched`, whose hit changes the underlying by `jump`.
+    pub fn watch_survival(
+        &mut self,
+        path: &Path<'g>,
+        watched: Expr<'g>,
+        survival: Expr<'g>,
+        jump: Expr<'g>,
+    ) {
+        let [gap, side, size] =
+            path.each([watched, survival, jump]).map(|e| self.watch("the payoff", e));
+        self.marks.switches.push(Switch { gap, side, size, discontinuous: true, smoothed: true });
+    }
+
+    pub fn watch_envelope(&mut self, envelope: Expr<'g>) {
+        self.marks.envelope = Some(self.watch("the payoff", envelope.finite_or_zero()));
+    }
+
+    pub fn watch_approximation(&mut self, error: Expr<'g>) {
+        self.marks.approximation = Some(self.watch("the payoff", error));
+    }
+
+    pub fn watch_boundaries(&mut self, path: &Path<'g>, recipe: &Recipe) {
+        let (sde, graph) = (self.sde, self.sde.graph);
+        let near_boundary = self.step.rough.map(|flag| {
+            let flag = path.read(&[flag])[0];
+            self.accumulator("the noise", |near_boundary| near_boundary.max(flag))
+        });
+        let absorbing = (0..sde.states()).filter(|&state| sde.absorbing[state]);
+        let least = absorbing.map(|state| graph.state(state)).reduce(Expr::min);
+        let absorbed = least.map(|least| path.read(&[least.at_most(0.0)])[0]);
+        let rough = near_boundary.into_iter().chain(absorbed).reduce(Expr::max);
+        self.marks.rough = rough.map(|flag| self.watch("the noise", flag));
+        if !recipe.params.is_empty() {
+            let observed = sde.events.iter().flatten().map(|event| event.1);
+            let on_the_way = at_root(graph, observed.chain(sde.coefficients()));
+            let flags = path.each([on_the_way, at_root(graph, [sde.underlying])]);
+            let ever = self.accumulator("the noise", |ever| ever.max(flags[0]));
+            self.marks.singular = Some(self.watch("the noise", ever.max(flags[1])));
+        }
+    }
+}
