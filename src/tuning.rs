@@ -68,6 +68,8 @@ pub mod rare {
     pub const FEW: f64 = 20.0;
     /// Of `n` normals, the [`FEW`] farthest begin where the density is this over `n` of its peak.
     pub const EDGE_PATHS: f64 = 120.0;
+    /// Hedges follow a heavy tail too, but leave this times their usual share of it.
+    pub const HEDGED_TAIL: f64 = 5.0;
     /// Paths that straddle a discontinuity do so in either direction, so half of them count.
     pub const SPIKE_SHARE: f64 = 0.5;
     /// An unseen event's probability changes this many times over a Greek's natural move, since it
@@ -150,6 +152,8 @@ pub mod importance {
     /// With zero nearer than this, 4% of paths are absorbed, and no smooth curve follows them
     /// (`cev`).
     pub const ABSORBED_DEVIATIONS: f64 = 1.8;
+    /// With zero nearer than this, a step's accuracy there decides the bias (`cev`).
+    pub const NEAR_DEVIATIONS: f64 = 3.5;
     /// The distance between the copies that fit the curve. They then span most of the normal.
     pub const SPACING: f64 = 1.4;
     /// A path's curvature is kept within this of the expansion's, so that its tail stays light.
@@ -166,11 +170,28 @@ pub mod importance {
 
 /// The Fourier modes that are controls under a square-root variance (the Heston families).
 pub mod transforms {
-    /// Frequency `k` is `SPACING sinh(STRETCH k) / STRETCH` over the log price's deviation. These
-    /// leave 1e-4 of a call's deviation, where eight frequencies leave ten times as much.
-    pub const FREQUENCIES: usize = 12;
+    /// Sixteen leave about 1e-4 of a call's deviation, and eight ten times as much.
+    pub const FREQUENCIES: usize = 16;
+    /// The lowest are this far apart, over the log price's deviation: a period of 16 deviations.
     pub const SPACING: f64 = 0.4;
-    pub const STRETCH: f64 = 0.27;
+    /// The highest is where the transform has fallen to this, or else at most the next.
+    pub const DAMPED: f64 = 1e-3;
+    pub const HIGHEST: f64 = 400.0;
+    /// The modes are nearly dependent, and a free fit would follow the scheme's own paths with large
+    /// coefficients that fail on the true ones. So the ridge is this over the number of paths.
+    pub const RIDGE: f64 = 0.03;
+}
+
+/// A price that is a power, and may be absorbed (`cev`, `sabr`).
+pub mod power {
+    /// The copies along the line, and the scale of the logistic law in which they are even. A kink
+    /// then leaves about as much noise as the rest of the path.
+    pub const NODES: usize = 6;
+    pub const NODE_SCALE: f64 = 1.2;
+    /// A Brownian bridge is absorbed with probability `exp(−2 y₀ y₁ / U)`. With the 2 raised by
+    /// `a (1 − exp(−b β))`, the steps near zero lose no mean to first order. These are `a` and `b`,
+    /// fitted to the roots of that loss, which come from the scheme's kernel on a fine grid.
+    pub const SHARPER: (f64, f64) = (0.186, 16.0);
 }
 
 /// Barriers by the probability of survival (`barriers`, `double_barriers`, `discrete_barriers`).
@@ -221,6 +242,10 @@ pub mod base_grid {
     pub const REVERSIONS_PER_STEP: f64 = 3.0;
     /// Past this many, a variance reverts so fast that its swings no longer matter.
     pub const MOST_FOR_REVERSION: f64 = 256.0;
+    /// A variance that reaches zero within a small part of a step looks alike on all such grids
+    /// (`ordinary_heston`). Past the second many steps, its visits there are short.
+    pub const SWINGS_PER_STEP: f64 = 4.0;
+    pub const MOST_FOR_SWINGS: f64 = 16.0;
     /// Equations that the expansion's solver gives up on are rough or blow up, and get this many.
     pub const UNSOLVED_STEPS: usize = 32;
     /// The most that it is given, which leaves room for eight halvings.

@@ -7,22 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+import desk_families
 import fewpaths as fp
 import oracles
 import reference
-
-
-class Case(NamedTuple):
-    model: object
-    contract: object
-    truth: float
-    # The truth's own error.
-    slack: float
-    atol: float | None = None
-
-
-def spread_out(rng, low, high):
-    return math.exp(rng.uniform(math.log(low), math.log(high)))
+from cases import Case, spread_out
 
 
 def black_scholes(rng):
@@ -229,11 +218,12 @@ FAMILIES = [
     heston_far_out,
     heston_far_out_unconditioned,
     dense_dates,
+    *desk_families.FAMILIES,
 ]
 
 
 def draw(family, seed, count):
-    rng = np.random.default_rng([seed, FAMILIES.index(family)])
+    rng = np.random.default_rng([seed, (FAMILIES + desk_families.ORDINARY).index(family)])
     return [family(rng) for _ in range(count)]
 
 

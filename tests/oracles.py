@@ -1,5 +1,7 @@
 """Prices by routes that share nothing with the library: closed forms and quadrature."""
 
+import itertools
+
 import numpy as np
 from scipy import integrate, optimize, stats
 from scipy.special import ndtr
@@ -146,3 +148,96 @@ def lookback(model, contract):
     beyond = abs(integrate.quad(passes, start, start + up * 12 * deviation, epsabs=1e-12)[0])
     sure = up * (level - (strike or spot * np.exp(growth)))
     return np.exp(-model.rate * life) * (beyond + sure)
+
+
+def _heston_transform(model, pieces):
+    """`E exp(Σ a Δ log S)` over `pieces`, each a span and its `a`."""
+    kappa, xi, level, slope = model.kappa, model.vol_of_vol, 0, 0
+    for span, a in reversed(pieces):
+        b = kappa - model.correlation * xi * a
+        d = np.sqrt(b * b - xi * xi * (a * a - a) + 0j)
+        low, high, decay = (b - d) / xi**2, (b + d) / xi**2, np.exp(-d * span)
+        g = (slope - low) / (slope - high + 1e-300)
+        integral = low * span - 2 / xi**2 * np.log((1 - g * decay) / (1 - g))
+        level += kappa * model.theta * integral + a * (model.rate - model.dividend_yield) * span
+        slope = (low - high * g * decay) / (1 - g * decay)
+    return np.exp(level + slope * model.v0)
+
+
+def _lewis(transform, strike):
+    """A call on `X`, from `transform(a) = E[weight · X^a]`."""
+    edges = np.concatenate([[0], np.geomspace(0.25, 2e5, 400)])
+    nodes, weights = np.polynomial.legendre.leggauss(32)
+    half = np.diff(edges)[:, None] / 2
+    u = edges[:-1, None] + half * (nodes + 1)
+    values = (transform(0.5 + 1j * u) * strike ** (0.5 - 1j * u)).real / (u * u + 0.25)
+    return transform(1.0).real - np.sum(half * weights * values) / np.pi
+
+
+def heston_geometric_call(model, strike, maturity, fixings):
+    """Discounted, on the geometric average over equal intervals."""
+
+    def transform(a):
+        pieces = [(maturity / fixings, a * (1 - k / fixings)) for k in range(fixings)]
+        return _heston_transform(model, pieces)
+
+    return np.exp(-model.rate * maturity) * model.spot * _lewis(transform, strike / model.spot)
+
+
+def heston_forward_start(model, contract):
+    """Discounted, for a call."""
+    start, life = contract.start, contract.maturity
+
+    def transform(a):
+        return _heston_transform(model, [(start, 1.0), (life - start, a)])
+
+    return np.exp(-model.rate * life) * model.spot * _lewis(transform, contract.moneyness)
+
+
+def _nodes(low, high, kinks, width):
+    """Gauss's nodes and weights on panels no wider than `width`."""
+    ends = np.unique(np.clip([low, high, *kinks], low, high))
+    edges = [np.linspace(a, b, int((b - a) / width) + 2)[:-1] for a, b in itertools.pairwise(ends)]
+    edges = np.concatenate([*edges, [high]])
+    nodes, weights = np.polynomial.legendre.leggauss(12)
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
+
+
+def survivors(model, life, lower, upper, fixings, payoff, kinks=()):
+    """Discounted, under Black-Scholes: `payoff` of the final price if it stays between the barriers,
+    and 1 paid at the hit. From date to date by quadrature, or if continuous by the sine series."""
+    deviation, rate = model.vol * np.sqrt(life), model.rate
+    drift = (rate - model.dividend_yield) * life - deviation**2 / 2
+    low = max(np.log(lower / model.spot) if lower else -np.inf, min(drift, 0) - 9 * deviation)
+    far = max(drift, 0) + 9 * deviation + deviation**2
+    high = min(np.log(upper / model.spot) if upper else np.inf, far)
+    step = deviation / np.sqrt(fixings or 1)
+    x, weights = _nodes(
+        low,
+        high,
+        np.log(np.array(kinks) / model.spot),
+        3 * step if fixings else min(step, high - low) / 4,
+    )
+    paid = np.exp(-rate * life) * payoff(model.spot * np.exp(x))
+    if fixings is None:
+        tilt, waves = drift / deviation**2, np.pi * np.arange(1, 400) / (high - low)
+        decays = (waves**2 + tilt**2) * deviation**2 / 2
+        modes = 2 / (high - low) * np.sin(-waves * low) * np.exp(-decays)
+        density = np.exp(tilt * x) * (np.sin(np.outer(x - low, waves)) @ modes)
+        # Paid at a hit at any time, less what that is worth at maturity to those that survive.
+        root = np.sqrt(tilt**2 + 2 * rate * life / deviation**2 + 0j)
+
+        def perpetual(y):
+            ends = np.exp(tilt * (low - y)) * np.sinh(root * (high - y))
+            ends += np.exp(tilt * (high - y)) * np.sinh(root * (y - low))
+            return (ends / np.sinh(root * (high - low))).real
+
+        later = np.exp(-rate * life) * weights * density @ perpetual(x)
+        return weights * density @ paid, perpetual(0.0) - later
+    kernel = stats.norm.pdf(x[:, None] - x, drift / fixings, step) * weights[:, None]
+    masses, alive = stats.norm.pdf(x, drift / fixings, step) * weights, [1.0]
+    for _ in range(fixings):
+        alive.append(masses.sum())
+        last, masses = masses, kernel @ masses
+    return last @ paid, -np.diff(alive) @ np.exp(-rate * life * np.arange(1, fixings + 1) / fixings)

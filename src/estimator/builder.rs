@@ -160,6 +160,11 @@ impl<'a, 'g> Builder<'a, 'g> {
         state
     }
 
+    /// Adds a state that sums `change` over the steps.
+    pub fn total(&mut self, change: Expr<'g>) -> Expr<'g> {
+        self.accumulator("the noise", |sum| sum + change)
+    }
+
     /// Adds a control, of mean 0 and a scale of about 1, on which the rows are regressed.
     pub fn control(&mut self, value: Expr<'g>) {
         let control = self.result("a control", value);

@@ -1,12 +1,15 @@
 //! Which estimators a problem's graph allows, and which of them the default method takes.
 
-use super::conditional::{Split, average, increments, terminal, thresholds};
+use super::conditional::{Split, increments, line, terminal, thresholds};
 use super::hedges::{self, Hedging};
 use super::program::Estimator;
 use super::survival;
 use crate::problem::Inputs;
 use crate::sde::Sde;
 use crate::tape::Tape;
+
+/// Nearer to 1, a power of the price loses its digits.
+const MOST_EXPONENT: f64 = 0.9999;
 
 /// What the expansion offers.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,17 +18,21 @@ pub enum Guidance {
     Direction,
     /// A direction along which a smooth curve follows the underlying.
     Curve,
+    /// The same, but some paths come near a zero that absorbs them.
+    NearZero,
 }
 
 pub struct Choices {
     terminal: bool,
-    average: bool,
+    line: bool,
+    /// Whether the price is a power, and not lognormal.
+    power: bool,
     thresholds: bool,
     increments: bool,
     survival: bool,
     /// Whether a price that can be split has noise beside its own.
     other_noise: bool,
-    /// The initial value of that price.
+    /// The initial value of that price, and its exponent if it is a power.
     initial: Tape,
     hedges: bool,
     smooth: bool,
@@ -36,16 +43,21 @@ pub struct Choices {
 impl Choices {
     pub fn new<'g>(sde: &Sde<'g>) -> Self {
         let split = Split::new(sde);
-        let applies =
-            |test: fn(&Sde<'g>, &Split<'g>) -> bool| split.as_ref().is_some_and(|s| test(sde, s));
+        let power = split.as_ref().and_then(|split| Some(split.power?.exponent));
+        let applies = |test: fn(&Sde<'g>, &Split<'g>) -> bool| {
+            split.as_ref().is_some_and(|s| s.power.is_none() && test(sde, s))
+        };
         Self {
             terminal: applies(terminal::applies),
-            average: applies(average::applies),
+            line: split.as_ref().is_some_and(|split| line::applies(sde, split)),
+            power: power.is_some(),
             thresholds: applies(thresholds::applies),
             increments: applies(increments::applies),
             survival: survival::applies(sde),
-            other_noise: applies(|_, split| !split.simulated.is_empty()),
-            initial: Tape::of_numbers(&Vec::from_iter(split.iter().map(|split| split.initial))),
+            other_noise: split.as_ref().is_some_and(|split| !split.simulated.is_empty()),
+            initial: Tape::of_numbers(&Vec::from_iter(
+                split.iter().map(|split| split.initial).chain(power),
+            )),
             hedges: hedges::apply(sde),
             smooth: hedges::is_smooth(sde),
             thinnable: survival::thinnable(sde),
@@ -53,7 +65,9 @@ impl Choices {
     }
 
     pub fn estimator(&self, inputs: &Inputs, guidance: Guidance) -> Estimator {
-        let positive = || self.initial.numbers(|var| inputs.value(var))[0] > 0.0;
+        let numbers = || self.initial.numbers(|var| inputs.value(var));
+        let positive = || numbers()[0] > 0.0;
+        let absorbable = || positive() && (0.0..=MOST_EXPONENT).contains(&numbers()[1]);
         match guidance {
             _ if inputs.spacing > 0.0 => Estimator::Survival,
             Guidance::Nothing if self.survival && !self.other_noise => Estimator::Survival,
@@ -64,8 +78,10 @@ impl Choices {
             }
             Guidance::Nothing => Estimator::Plain,
             _ if self.terminal => Estimator::Terminal,
-            _ if self.average => Estimator::Average,
-            Guidance::Curve => Estimator::Preintegrated,
+            Guidance::Curve if !self.other_noise => Estimator::Preintegrated,
+            _ if self.line && self.power && absorbable() => Estimator::Power,
+            _ if self.line && self.other_noise && !self.power => Estimator::Average,
+            Guidance::Curve | Guidance::NearZero => Estimator::Preintegrated,
             Guidance::Direction => Estimator::Weighted,
         }
     }

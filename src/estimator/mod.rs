@@ -43,6 +43,7 @@ pub fn compile(problem: &Problem, recipe: &Recipe) -> Result<Program> {
         Estimator::Survival => survival::compile,
         Estimator::Terminal => conditional::terminal::compile,
         Estimator::Average => conditional::average::compile,
+        Estimator::Power => conditional::power::compile,
         Estimator::Thresholds => conditional::thresholds::compile,
         Estimator::Increments => conditional::increments::compile,
         Estimator::Preintegrated => preintegrated::compile,

@@ -18,8 +18,16 @@ pub enum Estimator {
     Survival,
     Terminal,
     Average,
+    Power,
     Thresholds,
     Increments,
+}
+
+impl Estimator {
+    /// Whether the price's own noise is integrated out along some direction.
+    pub fn is_conditional(self) -> bool {
+        matches!(self, Self::Terminal | Self::Average | Self::Power | Self::Thresholds)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -16,8 +16,8 @@ use super::watch::Tail;
 use crate::error::Result;
 use crate::graph::{Expr, Var};
 use crate::problem::Problem;
-use crate::scheme::Step;
 use crate::scheme::crossing::{Band, Bridge, Ruler};
+use crate::scheme::{Scheme, Step, dated};
 use crate::sde::{Knock, Knocks, Sde};
 use crate::tuning::barrier::{EXACT_WIDTH, STEPPED_WIDTH};
 
@@ -37,7 +37,7 @@ pub(super) fn thinnable(sde: &Sde) -> Vec<usize> {
     let rest = knocks.removed_from(sde);
     let fits = |knock: &Knock| rest.events[knock.schedule].is_empty();
     let exact = || {
-        crate::scheme::Scheme::NinomiyaVictoir
+        Scheme::NinomiyaVictoir
             .step(&rest)
             .is_ok_and(|step| step.weak_order.is_none() && Barriers::new(&rest, &knocks).is_exact())
     };
@@ -148,8 +148,12 @@ impl<'g> Weighted<'g> {
             let any = graph.sum(members(&touched, set).flat_map(|at| at[..ends].to_vec()));
             any.select(0.0, chance)
         };
-        let dates = graph.var(Var::Step) / graph.var(Var::Spacing);
-        let on_dates = |set: usize| bridges[0].on_dates(barriers.band(0, set), dates);
+        let dates = (graph.var(Var::Step) / graph.var(Var::Spacing)).round();
+        // With a bound on its error.
+        let survival = |bridges: &[Bridge<'g>], set: usize, dates: Expr<'g>| match set {
+            1.. if recipe.thinned => dated::survival(bridges[0], barriers.band(0, set), dates),
+            _ => [barriers.survival(bridges, set), graph.number(0.0)],
+        };
 
         let flags = full.interest.iter().map(|entry| entry.1);
         let read = flags.chain([full.underlying]).flat_map(|expr| outcomes(knocks, expr));
@@ -158,31 +162,31 @@ impl<'g> Weighted<'g> {
             survivals.entry(set).or_insert_with(|| {
                 let state = sde.add_state(graph.number(0.0));
                 sde.initial[state] = graph.number(1.0);
-                let chance = match recipe.thinned.then(|| on_dates(set)) {
-                    Some((bridge, band, _)) => bridge.survival(band),
-                    None => barriers.survival(&bridges, set),
-                };
+                let [chance, _] = survival(&bridges, set, dates);
                 step.next.push(graph.state(state) * unless_touched(set, 2, chance));
                 graph.state(state)
             });
         }
-        let error = recipe.thinned.then(|| {
-            let each = survivals
-                .iter()
-                .skip(1)
-                .map(|(&set, &survival)| survival * unless_touched(set, 2, on_dates(set).2));
-            let state = graph.state(sde.add_state(graph.number(0.0)));
-            step.next.push(state + graph.sum(each));
-            state
+        let errors = survivals.iter().map(|(&set, &so_far)| {
+            so_far * unless_touched(set, 2, survival(&bridges, set, dates)[1])
         });
+        let mut errors: Vec<_> = errors.collect();
 
         // The interest is sampled at one time in the step, which keeps an exact step exact.
         for &(state, flag) in &full.interest {
             let (share, z) = (step.noise.draw(&sde).norm_cdf(), step.noise.draw(&sde));
-            let parts: Vec<_> = bridges.iter().map(|bridge| bridge.until(share, z)).collect();
-            let so_far =
-                |set| survivals[&set] * unless_touched(set, 1, barriers.survival(&parts, set));
-            let chance = mean(&outcomes(knocks, flag), |value| value, so_far);
+            let passed = (share * dates - 0.5).round();
+            let until = if recipe.thinned { passed / dates } else { share };
+            let parts: Vec<_> = bridges.iter().map(|bridge| bridge.until(until, z)).collect();
+            let so_far = |set: usize, part: usize| {
+                let mut value = survival(&parts, set, passed.max(1.0))[part];
+                if recipe.thinned && set > 0 {
+                    let inside = parts[0].ends_within(barriers.band(0, set));
+                    value = passed.select(inside * value, 1.0 - part as f64);
+                }
+                survivals[&set] * unless_touched(set, 1, value)
+            };
+            let chance = mean(&outcomes(knocks, flag), |value| value, |set| so_far(set, 0));
             let (time, h) = (graph.var(Var::Time), graph.var(Var::Step));
             let earned = if sde.discount.is_shared() {
                 full.drift[state].with(flag, graph.number(1.0)).with(time, time + share * h) * h
@@ -192,7 +196,13 @@ impl<'g> Weighted<'g> {
                 before - after
             };
             step.next[state] = graph.state(state) + chance * earned;
+            errors.extend(survivals.keys().map(|&set| so_far(set, 1) * earned.abs()));
         }
+        let error = recipe.thinned.then(|| {
+            let state = graph.state(sde.add_state(graph.number(0.0)));
+            step.next.push(state + graph.sum(errors));
+            state
+        });
         Ok(Self { sde, step, survivals, error })
     }
 }

@@ -124,6 +124,12 @@ impl<'g> Expr<'g> {
         (self - std::f64::consts::FRAC_PI_2).cos()
     }
 
+    /// The nearest integer, for a size below 2⁵¹.
+    pub fn round(self) -> Self {
+        const ROUND: f64 = 6_755_399_441_055_744.0;
+        self + ROUND - ROUND
+    }
+
     pub fn clamp(self, low: impl Operand<'g>, high: impl Operand<'g>) -> Self {
         self.max(low).min(high)
     }

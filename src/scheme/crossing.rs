@@ -16,9 +16,6 @@ use crate::tuning::barrier::LEAST_VARIANCE;
 const TINY: f64 = 1e-300;
 /// Farther than any path goes, with a square that is still finite.
 const FAR: f64 = 1e100;
-/// `−ζ(½)/√(2π)`: by this many deviations of the time between two dates, a barrier that is watched
-/// on dates acts as if it were farther away. Source: Broadie, Glasserman and Kou (1997).
-const SHIFT: f64 = 0.582_597_157_939_010_7;
 
 #[derive(Clone, Copy)]
 enum Coordinate<'g> {
@@ -91,12 +88,20 @@ impl<'g> Ruler<'g> {
 
     pub fn bridge(&self, sde: &Sde<'g>, step: &Step<'g>) -> Bridge<'g> {
         let h = sde.graph.var(Var::Step);
-        let integral = |expr: Expr<'g>| match expr.is_shared() {
-            true => flow::now(expr) * h,
-            false => step.trapezoid(sde, expr),
-        };
+        let middle = |expr: Expr<'g>| expr.is_shared().then(|| flow::now(expr) * h);
+        // The deviation is taken as linear in time, which holds better near a zero of the variance.
+        let variance = middle(self.variance).unwrap_or_else(|| {
+            let [start, end] = step.ends(sde, self.variance);
+            // A square-root variance leaves zero between two visits there.
+            let lifts = self.variance.states().into_iter().filter_map(|state| {
+                Some(sde.square_root(state)?.level * self.variance.partial(Var::State(state)))
+            });
+            let lift = flow::now(sde.graph.sum(lifts)).max(0.0) * h * 0.5;
+            (start + end + (start * end).sqrt() + lift) * (h / 3.0)
+        });
+        let skew = middle(self.skew).unwrap_or_else(|| step.trapezoid(sde, self.skew));
         let ends = step.ends(sde, self.watched).map(|end| self.of(end));
-        Bridge { ends, variance: integral(self.variance), tilt: integral(self.skew) * 0.25 }
+        Bridge { ends, variance, tilt: skew * 0.25 }
     }
 }
 
@@ -125,8 +130,13 @@ impl<'g> Bridge<'g> {
         Self { ends, variance: self.variance * share, tilt: self.tilt * share }
     }
 
-    fn gaps(self, level: Expr<'g>, side: f64) -> [Expr<'g>; 2] {
+    pub(super) fn gaps(self, level: Expr<'g>, side: f64) -> [Expr<'g>; 2] {
         self.ends.map(|end| ((level - end) * side).max(0.0))
+    }
+
+    pub fn ends_within(self, band: Band<'g>) -> Expr<'g> {
+        let (end, one) = (self.ends[1], self.variance.graph.number(1.0));
+        band.lower.map_or(one, |at| at.less(end)) * band.upper.map_or(one, |at| end.less(at))
     }
 
     /// The variance that counts for a barrier on `side`, at the sum `gaps` of both distances.
@@ -168,29 +178,6 @@ impl<'g> Bridge<'g> {
         let narrow = variance.graph.sum(sines) * (variance * TAU).sqrt() * width.recip() * 2.0;
         let survival = (width * width).less(variance * 2.0).rarely(narrow, neither + both);
         survival.clamp(0.0, 1.0)
-    }
-
-    /// The bridge and the band that stand for `band` watched on `dates` evenly spaced dates, and a
-    /// bound on the error in its chance of survival.
-    ///
-    /// Each barrier moves out by [`SHIFT`], and an end within a date's deviation of it moves in, so
-    /// that its distance is the harmonic function of the Gaussian random walk (fitted to 1e-3).
-    /// The error is then of the order `dates^(−3/2)`. Source: Siegmund and Yuh (1982).
-    pub fn on_dates(self, band: Band<'g>, dates: Expr<'g>) -> (Self, Band<'g>, Expr<'g>) {
-        let (deviation, mut moved) = ((self.variance * dates.recip()).sqrt(), self);
-        let mut error = dates.graph.number(0.0);
-        let [lower, upper] = [(band.lower, -1.0), (band.upper, 1.0)].map(|(level, side)| {
-            let (gaps, shifted) = (self.gaps(level?, side), level? + deviation * (SHIFT * side));
-            for (end, gap) in moved.ends.iter_mut().zip(gaps) {
-                let near = gap * deviation.recip();
-                let layer = (near * (near * -1.25 - 2.0)).exp() * (0.5f64.sqrt() - SHIFT);
-                *end = *end - layer * deviation * side;
-            }
-            let far = ((gaps[0] + gaps[1]) * self.variance.sqrt().recip()).min(40.0);
-            error = error + self.touch(shifted, side) * (1.0 + far.powi(3) * 0.04);
-            Some(shifted)
-        });
-        (moved, Band { lower, upper }, error * dates.pow(-1.5))
     }
 
     /// Where a barrier on `side` is first touched, as the path is pushed toward it.

@@ -3,6 +3,7 @@
 pub mod area;
 mod boundary;
 pub mod crossing;
+pub mod dated;
 mod euler;
 mod flow;
 mod kusuoka;

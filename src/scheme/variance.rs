@@ -43,14 +43,18 @@ impl<'g> Variance<'g> {
         let h = root.level.graph.var(Var::Step);
         let unfit =
             root.level.less(root.scale * root.scale * 0.25).max((root.decay * h).greater(2.0));
+        // Each is computed only where it is taken.
+        let either = |part: fn(&Self) -> Expr<'g>| {
+            unfit.rarely(part(&matched), (1.0 - unfit).rarely(part(&split), h * 0.0))
+        };
         Self {
             root,
-            next: unfit.rarely(matched.next, split.next),
-            integral: unfit.rarely(matched.integral, split.integral),
-            martingale: unfit.rarely(matched.martingale, split.martingale),
-            rough: unfit.rarely(matched.rough, split.rough),
-            shock: unfit.rarely(matched.shock, split.shock),
-            stretch: unfit.rarely(matched.stretch, split.stretch),
+            next: either(|own| own.next),
+            integral: either(|own| own.integral),
+            martingale: either(|own| own.martingale),
+            rough: either(|own| own.rough),
+            shock: either(|own| own.shock),
+            stretch: either(|own| own.stretch),
         }
     }
 

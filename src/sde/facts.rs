@@ -7,6 +7,14 @@ use crate::graph::{Expr, Graph, Op, Pace, Var};
 use crate::problem::{Inputs, Problem};
 use crate::tape::Tape;
 
+/// How fast a square-root variance changes, in numbers of times over the life.
+#[derive(Clone, Copy, Default)]
+pub struct Root {
+    pub reversions: f64,
+    /// Its noise's variance over its own mean size; 0 where it keeps off zero.
+    pub swings: f64,
+}
+
 pub struct Facts {
     /// Whether the underlying and the discount are known today.
     pub settled: bool,
@@ -16,8 +24,8 @@ pub struct Facts {
     knots: Tape,
     /// Gives each exponent with which a state's noise grows in that state.
     exponents: Tape,
-    /// The speed at which each square-root variance reverts.
-    reversions: Tape,
+    /// The level, decay, scale and initial value of each square-root variance.
+    roots: Tape,
     /// Gives the degree of the fastest growing noise; `None` if the drift or the underlying is
     /// not affine.
     growth: Option<Tape>,
@@ -100,6 +108,13 @@ impl<'g> Sde<'g> {
         }
         let roots: Vec<_> =
             (0..self.states()).filter_map(|state| self.square_root(state)).collect();
+        let is_lognormal = |state| {
+            self.additive(state).is_some_and(|form| {
+                form.logarithm
+                    && form.drift.is_shared()
+                    && form.loadings.iter().all(|l| l.1.is_shared())
+            })
+        };
         let mut degree = graph.number(0.0);
         for state in self.influences(self.underlying) {
             let (x, drift) = (graph.state(state), self.drift[state]);
@@ -115,9 +130,13 @@ impl<'g> Sde<'g> {
                 let by_root = |root: &super::SquareRoot| {
                     loading.quotient_free_of(x * graph.state(root.state).sqrt(), |_| true).is_some()
                 };
-                if !roots.iter().any(by_root) {
-                    degree = degree.max(self.degree(loading, |_| true));
+                if roots.iter().any(by_root) {
+                    continue;
                 }
+                // So is a power below 1 under a lognormal volatility, which has every moment.
+                let whole = self.degree(loading, |_| true);
+                let own = self.degree(loading, |of| of == state || !is_lognormal(of));
+                degree = degree.max(own.less(1.0).select(own, whole));
             }
         }
         Some(degree)
@@ -139,11 +158,12 @@ impl Facts {
         let loadings = sde.diffusion.iter().flat_map(super::Field::iter);
         let exponents: Vec<_> =
             loadings.map(|(state, b)| sde.degree(b, |of| of == state)).collect();
-        let decays: Vec<_> =
-            (0..sde.states()).filter_map(|state| Some(sde.square_root(state)?.decay)).collect();
-        let decays = graph.substitute(&decays, |var| (var == Var::Time).then(|| graph.number(1.0)));
+        let roots = (0..sde.states()).filter_map(|state| sde.square_root(state));
+        let roots: Vec<_> =
+            roots.flat_map(|r| [r.level, r.decay, r.scale, sde.initial[r.state]]).collect();
+        let roots = graph.substitute(&roots, |var| (var == Var::Time).then(|| graph.number(1.0)));
         Self {
-            reversions: Tape::of_numbers(&decays),
+            roots: Tape::of_numbers(&roots),
             exponents: Tape::of_numbers(&exponents),
             discontinuous,
             sure_discount: sde.discount.is_shared(),
@@ -159,10 +179,15 @@ impl Facts {
         knots.into_iter().filter(|&knot| 0.0 < knot && knot < inputs.maturity).collect()
     }
 
-    /// How many times over the life the fastest square-root variance reverts.
-    pub fn reversions(&self, inputs: &Inputs) -> f64 {
-        let speeds = self.reversions.numbers(|var| inputs.value(var));
-        speeds.into_iter().fold(0.0, f64::max) * inputs.maturity
+    pub fn roots(&self, inputs: &Inputs) -> Vec<Root> {
+        let root = |&[level, decay, scale, initial]: &[f64; 4]| {
+            let (life, square) = (inputs.maturity, scale * scale);
+            let mean = (initial + level * life / 2.0) / (1.0 + decay.max(0.0) * life / 2.0);
+            let swings =
+                if 4.0 * level < square && mean > 0.0 { square * life / mean } else { 0.0 };
+            Root { reversions: decay * life, swings }
+        };
+        self.roots.numbers(|var| inputs.value(var)).as_chunks().0.iter().map(root).collect()
     }
 
     /// Whether some noise grows as a power above 1 of its state. Such a state can lose mean to

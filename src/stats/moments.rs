@@ -104,8 +104,8 @@ pub struct Tally {
     pub counts: Vec<f64>,
     /// Each column over all replicates.
     pub pooled: Vec<Moments>,
-    /// The sum of a row or a control times 1, and times each control up to itself, in each fold.
-    /// It is over the first points alone, and empty in a tally that has none of those.
+    /// The sum of a row or a control times 1, and times each control up to itself, in each fold;
+    /// and last a row's squares. It is over the first points alone, and empty in a tally that has none of those.
     pub products: Array3<f64>,
     /// The samples in those sums, in each fold.
     pub fitted: [f64; FOLDS],
@@ -117,7 +117,7 @@ impl Tally {
             means: Array2::zeros((replicates, columns)),
             counts: vec![0.0; replicates],
             pooled: vec![Moments::default(); columns],
-            products: Array3::zeros((columns, controls + usize::from(controls > 0), FOLDS)),
+            products: Array3::zeros((columns, if controls > 0 { controls + 2 } else { 0 }, FOLDS)),
             fitted: [0.0; FOLDS],
         }
     }

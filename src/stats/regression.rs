@@ -6,7 +6,6 @@
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 use super::moments::{FOLDS, Tally};
-use crate::tuning::sampling::RIDGE;
 
 /// The sums over the paths of a tally outside one fold.
 struct Outside<'t> {
@@ -47,11 +46,11 @@ pub struct Regression<'t> {
 }
 
 impl<'t> Regression<'t> {
-    pub fn new(tallies: &[&'t Tally], controls: &[usize]) -> Self {
+    pub fn new(tallies: &[&'t Tally], controls: &[usize], ridge: f64) -> Self {
         let count = controls.len();
         let fold = |fold| {
             let parts: Vec<_> = tallies.iter().map(|t| Outside::new(t, fold, controls)).collect();
-            let mut upper = DMatrix::<f64>::identity(count, count) * RIDGE;
+            let mut upper = DMatrix::<f64>::identity(count, count) * ridge;
             for (i, mut sums) in upper.column_iter_mut().enumerate() {
                 parts
                     .iter()
@@ -62,15 +61,26 @@ impl<'t> Regression<'t> {
         Self { controls: count, folds: std::array::from_fn(fold) }
     }
 
-    /// For each fold, the coefficient of each control in column `row`.
-    pub fn slopes(&self, row: usize) -> [Vec<f64>; FOLDS] {
-        self.folds.each_ref().map(|(parts, factor)| {
-            let mut slopes = DVector::zeros(self.controls);
-            if let Some(factor) = factor {
-                parts.iter().for_each(|part| part.add_covariances(row, slopes.iter_mut()));
-                factor.solve_mut(&mut slopes);
+    pub fn fit(&self, row: usize) -> Fit {
+        let (mut whole, mut explained) = (0.0, 0.0);
+        let slopes = self.folds.each_ref().map(|(parts, factor)| {
+            let mut covariances = DVector::zeros(self.controls);
+            for part in parts {
+                part.add_covariances(row, covariances.iter_mut());
+                whole += part.product(row, self.controls + 1) - part.product(row, 0).powi(2);
             }
+            let slopes = factor.as_ref().map_or(&covariances * 0.0, |f| f.solve(&covariances));
+            explained += slopes.dot(&covariances);
             slopes.data.into()
-        })
+        });
+        let unexplained = if whole > 0.0 { (1.0 - explained / whole).max(0.0).sqrt() } else { 1.0 };
+        Fit { slopes, unexplained }
     }
+}
+
+pub struct Fit {
+    /// For each fold, the coefficient of each control.
+    pub slopes: [Vec<f64>; FOLDS],
+    /// The share of the row's deviation that is left.
+    pub unexplained: f64,
 }

@@ -23,10 +23,6 @@ class _Shape(NamedTuple):
     pays: Literal["call", "put", "one", "nothing"]
     rebated: bool
 
-    @property
-    def pays_at_the_hit(self) -> bool:
-        return self.rebated and not self.starts
-
 
 def _barrier(system: System, shape: _Shape) -> Expr:
     strike, rebate, asset = system.param(), system.param(), system.assets[0]
@@ -41,15 +37,10 @@ def _barrier(system: System, shape: _Shape) -> Expr:
         paid = system.expr(float(shape.pays == "one"))
     rebate = rebate if shape.rebated else system.expr(0)
     value = system.apply("where", hit, *((paid, rebate) if shape.starts else (rebate, paid)))
-    if not shape.pays_at_the_hit:
+    if shape.starts or not shape.rebated:
         return value
     # Paid at the hit, a rebate is worth its value at maturity plus the interest in between.
-    discount = Expr(system, system.discount)
-    if shape.continuous:
-        return value + rebate * system.interest_since(hit) / discount
-    now = either([system.apply("at_most", at, of) for at, of in watched]) * discount
-    at_hit = system.record("the rebate", 0, lambda old: system.apply("where", old, old, now))
-    return value + rebate * system.apply("where", at_hit, at_hit / discount - 1, 0)
+    return value + rebate * system.interest_since(hit) / Expr(system, system.discount)
 
 
 def _claim(
@@ -63,8 +54,7 @@ def _claim(
     contract._need_assets(model, 1)
     given = {side: at for side, at in zip((-1, 1), levels, strict=True) if at is not None}
     shape = _Shape(tuple(given), contract.fixings is None, *terms, rebate != 0)
-    copies = len(given) + (shape.pays_at_the_hit and not shape.continuous)
-    schedules = (extreme_schedule(contract.fixings, contract.maturity),) * copies
+    schedules = (extreme_schedule(contract.fixings, contract.maturity),) * len(given)
     values = (contract._strike or 0.0, rebate, *given.values())
     return Claim(Part(_barrier, (shape,), values, schedules), [Leg(Kind.FORWARD, 0)])
 

@@ -133,7 +133,10 @@ class System:
         """That of a state's noise, per unit of time."""
         slot = self._slot(state)
         noise = [
-            (j, Expr(self, b)) for j, moved in enumerate(self.diffusion) for s, b in moved if s == slot
+            (j, Expr(self, b))
+            for j, moved in enumerate(self.diffusion)
+            for s, b in moved
+            if s == slot
         ]
         pairs = itertools.combinations(noise if self.correlated else (), 2)
         mixed = self.total(self._node("rho", (j, k)) * b * c for (j, b), (k, c) in pairs)

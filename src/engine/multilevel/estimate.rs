@@ -1,13 +1,14 @@
 //! What the levels now say of one output.
 
-use super::levels::{Level, Multilevel};
+use super::levels::{Level, Multilevel, Part};
 use super::rare_events::{self, Risk};
 use crate::engine::plan::{Job, Output, Sampler, Simulation};
 use crate::stats::bias::Noisy;
 use crate::stats::moments::{FOLDS, fold_of};
-use crate::stats::regression::Regression;
+use crate::stats::regression::{Fit, Regression};
 use crate::tuning::rare::GREEK_REACH;
-use crate::tuning::sampling::{BEST_GAIN, FARTHEST_CONTROLLED, FITTED_LEVELS};
+use crate::tuning::sampling::{BEST_GAIN, FARTHEST_CONTROLLED, FITTED_LEVELS, RIDGE};
+use crate::tuning::transforms;
 use crate::tuning::truncation::{GAP_GROWTH, LEAST_RESULT};
 
 #[derive(Clone, Debug, Default)]
@@ -44,7 +45,10 @@ pub fn regressions<'m>(multilevel: &'m Multilevel) -> Vec<Option<Regression<'m>>
         let finest = multilevel.levels.iter().rev().take(FITTED_LEVELS);
         let tallies: Vec<_> = finest.map(|level| &level.parts[index].tally).collect();
         let controls: Vec<_> = controls(job).collect();
-        (near && !controls.is_empty()).then(|| Regression::new(&tallies, &controls))
+        let paths = tallies[0].counts.iter().sum::<f64>();
+        let ridge =
+            job.program.transforms.as_ref().map_or(0.0, |_| transforms::RIDGE / paths).max(RIDGE);
+        (near && !controls.is_empty()).then(|| Regression::new(&tallies, &controls, ridge))
     };
     multilevel.jobs.iter().enumerate().map(fit).collect()
 }
@@ -54,10 +58,10 @@ fn controls(job: &Job) -> impl Iterator<Item = usize> {
 }
 
 /// The columns of a job that make up an output: its own, less any controls.
-fn terms(simulation: &Simulation, regression: Option<&Regression>, output: &Output) -> Vec<Term> {
+fn terms(simulation: &Simulation, fit: Option<&Fit>, output: &Output) -> Vec<Term> {
     let own = simulation.column(output);
     let mut terms = vec![Term { column: own, slopes: [1.0; FOLDS] }];
-    if let Some(slopes) = regression.map(|regression| regression.slopes(own)) {
+    if let Some(Fit { slopes, .. }) = fit {
         let term = |(k, column): (usize, _)| Term {
             column,
             slopes: slopes.each_ref().map(|fold| -fold[k]),
@@ -98,16 +102,30 @@ fn combine(
 }
 
 impl MultilevelEstimate {
-    pub fn new(multilevel: &Multilevel, fits: &[Option<Regression>], output: &Output) -> Self {
+    pub fn new(
+        multilevel: &Multilevel,
+        regressions: &[Option<Regression>],
+        output: &Output,
+    ) -> Self {
         let (job, stencil, last) =
             (multilevel.first_job(), &output.stencil, multilevel.levels.len() - 1);
-        let parts = multilevel.top().parts.iter().zip(fits);
+        let fit = |(part, regression): (&Part, &Option<Regression>)| {
+            Some(regression.as_ref()?.fit(part.simulation.column(output)))
+        };
+        let fits: Vec<_> = multilevel.top().parts.iter().zip(regressions).map(fit).collect();
+        let parts = multilevel.top().parts.iter().zip(&fits);
         let terms: Vec<_> =
             parts.map(|(part, fit)| terms(&part.simulation, fit.as_ref(), output)).collect();
         let (value, changes) = combine(multilevel, &terms, &stencil.weights, 0);
         let assess = |(index, level): (usize, &Level)| {
             let (part, is_change) = (level.first_job(), index > 0 || !output.is_price);
-            rare_events::assess(&part.simulation, &part.tally, output.row, is_change)
+            rare_events::assess(
+                &part.simulation,
+                &part.tally,
+                output.row,
+                is_change,
+                fits[0].as_ref(),
+            )
         };
         let risks: Vec<_> = multilevel.levels.iter().enumerate().map(assess).collect();
         // A difference magnifies each single path, but not the value of an event that none has hit.

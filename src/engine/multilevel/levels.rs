@@ -130,7 +130,11 @@ impl<'a> Multilevel<'a> {
             self.base_halvings == 0 && level.first_job().simulation.grid.lengths.iter().all(short)
         };
         match self.bias() {
-            Some(bias) if bias.roughness == 0.0 && self.levels.first().is_some_and(dense) => 2,
+            Some(_)
+                if !job.method.scheme.is_discrete() && self.levels.first().is_some_and(dense) =>
+            {
+                2
+            }
             Some(_) => LEVELS,
             None if job.method.romberg && self.order.is_some() => 2,
             None => 1,

@@ -8,6 +8,7 @@ use crate::engine::plan::Simulation;
 use crate::estimator::{Estimator, Switch, Tail};
 use crate::problem::{Kind, Leg};
 use crate::stats::moments::{Moments, Tally};
+use crate::stats::regression::Fit;
 use crate::tuning::rare::*;
 
 /// What one row's sample says of it.
@@ -77,18 +78,22 @@ fn heavy_tail(value: &Moments, centre: Option<f64>) -> f64 {
 
 /// Whether the sample has paths on both sides of the leg's strike.
 fn is_crossed(simulation: &Simulation, leg: &Leg, value: &Moments, underlying: &Moments) -> bool {
-    match simulation.job.recipe.estimator {
+    if simulation.job.recipe.estimator.is_conditional() {
         // The price's own noise reaches every strike, unless there is none of it.
-        Estimator::Terminal | Estimator::Average | Estimator::Thresholds => {
-            value.extreme() > 0.0 || underlying.squares == 0.0
-        }
-        _ => underlying.least < leg.strike && leg.strike < underlying.most,
+        return value.extreme() > 0.0 || underlying.squares == 0.0;
     }
+    underlying.least < leg.strike && leg.strike < underlying.most
 }
 
 /// In a change between grids or scenarios, discontinuities count as rare: few paths fall on either
 /// side of one.
-pub fn assess(simulation: &Simulation, tally: &Tally, row: usize, is_change: bool) -> Risk {
+pub fn assess(
+    simulation: &Simulation,
+    tally: &Tally,
+    row: usize,
+    is_change: bool,
+    fit: Option<&Fit>,
+) -> Risk {
     let (job, program) = (simulation.job, &simulation.program);
     let marks = &program.marks;
     let (value, watched) = (&tally.pooled[row], &tally.pooled[job.rows.len()..]);
@@ -137,7 +142,11 @@ pub fn assess(simulation: &Simulation, tally: &Tally, row: usize, is_change: boo
         }
     }
     let cash = legs.iter().filter(|leg| leg.kind == Kind::Cash).map(|leg| leg.weight).sum::<f64>();
-    unseen += heavy_tail(value, importance.map(|direction| direction.law.discount * cash));
+    let tail = heavy_tail(value, importance.map(|direction| direction.law.discount * cash));
+    unseen += match fit {
+        Some(fit) if program.guided.is_some() => tail * (HEDGED_TAIL * fit.unexplained).min(1.0),
+        _ => tail,
+    };
     Risk {
         scale: job.inputs.rows[row].iter().map(size).fold(0.0, f64::max),
         magnitude: importance.map_or(underlying.mean, |i| i.guess.mean).abs() + spread,

@@ -33,7 +33,10 @@ pub fn steps(
         };
         (0..MOST_STEPS.ilog2()).map(|k| 1 << k).find(sees).unwrap_or(MOST_STEPS)
     };
-    let reverting = (compiled.facts().reversions(inputs) / REVERSIONS_PER_STEP).ceil();
+    let following = compiled.facts().roots(inputs).into_iter().map(|root| {
+        let reverting = (root.reversions / REVERSIONS_PER_STEP).min(MOST_FOR_REVERSION);
+        reverting.max((root.swings / SWINGS_PER_STEP).min(MOST_FOR_SWINGS)).ceil() as usize
+    });
     let seeing = match own.filter(|own| own.gross_variance > 0.0) {
         Some(own) => fewest(own),
         None => compiled.proxy().and_then(|proxy| proxy.expand(inputs)).map_or(
@@ -41,5 +44,5 @@ pub fn steps(
             |proxy| if proxy.gross_variance > 0.0 { fewest(&proxy) } else { 1 },
         ),
     };
-    seeing.max(reverting.min(MOST_FOR_REVERSION) as usize)
+    following.fold(seeing, usize::max)
 }

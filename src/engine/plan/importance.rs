@@ -3,7 +3,7 @@
 //! That coordinate is drawn from `N(centre, width²)` and weighted by the ratio of densities. Any
 //! centre and width leave the mean unchanged; a width above 1 keeps the weights bounded.
 
-use crate::estimator::{Constants, CurveGuess, Proposal};
+use crate::estimator::{Constants, CurveGuess, Guidance, Proposal};
 use crate::expansion::Law;
 use crate::problem::{Kind, Leg, Problem};
 use crate::tuning::importance::*;
@@ -80,10 +80,14 @@ impl ImportanceDirection {
         (z + curvature / 2.0).clamp(-FARTHEST, FARTHEST)
     }
 
-    /// Whether a smooth curve can follow the underlying: not if many paths are absorbed at zero.
-    pub fn fits_a_curve(&self, problem: &Problem) -> bool {
-        !(self.never_negative && problem.states.iter().any(|state| state.absorbing))
-            || self.crossing(1e-9 * self.guess.mean) < -ABSORBED_DEVIATIONS
+    /// A smooth curve cannot follow the underlying if many paths are absorbed at zero.
+    pub fn guidance(&self, problem: &Problem) -> Guidance {
+        let absorbs = self.never_negative && problem.states.iter().any(|state| state.absorbing);
+        match -self.crossing(1e-9 * self.guess.mean) {
+            ..=ABSORBED_DEVIATIONS if absorbs => Guidance::Direction,
+            ..NEAR_DEVIATIONS if absorbs => Guidance::NearZero,
+            _ => Guidance::Curve,
+        }
     }
 
     /// Centres the proposal and the curve on where the rows pay.

@@ -56,26 +56,27 @@ impl<'a> Job<'a> {
                 (live && method.steps.is_none()).then(|| compiled.expand(inputs).ok()).flatten()
             }
         };
-        let mut rows = Cow::from(&inputs.rows[..]);
         let random =
             expanded.as_ref().filter(|e| method.automatic && ImportanceDirection::follows(e.law));
         let mut importance = random.map(|expanded| {
-            let (facts, never_negative) = (compiled.facts(), compiled.problem.never_negative);
-            let mut direction =
-                ImportanceDirection::new(expanded.law, never_negative, facts.mean_is_known(inputs));
-            rows = parity::rewrite(&direction, &rows).into();
-            direction.centre_on(&rows, facts.sure_discount);
-            direction
+            let mean_is_known = compiled.facts().mean_is_known(inputs);
+            ImportanceDirection::new(expanded.law, compiled.problem.never_negative, mean_is_known)
         });
         let guidance = importance.as_ref().map_or(Guidance::Nothing, |direction| {
-            let fits = direction.fits_a_curve(&compiled.problem) && !method.variant.hedged;
-            if fits { Guidance::Curve } else { Guidance::Direction }
+            if method.variant.hedged {
+                Guidance::Direction
+            } else {
+                direction.guidance(&compiled.problem)
+            }
         });
         let choices = method.automatic.then(|| compiled.choices()).transpose()?;
         let estimator = choices.map_or(Estimator::Plain, |c| c.estimator(inputs, guidance));
         let hedging = choices.filter(|_| method.variant.hedged).and_then(|c| c.hedging(inputs));
+        let mut rows = Cow::from(&inputs.rows[..]);
         if let Some(direction) = &mut importance {
-            direction.widen(matches!(estimator, Estimator::Terminal | Estimator::Average));
+            rows = parity::rewrite(direction, &rows).into();
+            direction.centre_on(&rows, compiled.facts().sure_discount);
+            direction.widen(estimator.is_conditional());
         }
 
         let legs = rows.iter().flatten();
@@ -162,10 +163,11 @@ impl<'a> Job<'a> {
         let lower = |choice: &dyn std::fmt::Debug| format!("{choice:?}").to_lowercase();
         let estimator = match self.recipe.estimator {
             Estimator::Plain | Estimator::Increments => None,
-            Estimator::Terminal | Estimator::Average | Estimator::Thresholds => Some("conditional"),
+
             Estimator::Survival => Some("survival"),
             Estimator::Preintegrated => Some("preintegration"),
             Estimator::Weighted => Some("importance sampling"),
+            _ => Some("conditional"),
         };
         let parts = [
             Some(order.map_or("exact steps", |_| method.scheme.name()).into()),

@@ -171,6 +171,9 @@ impl<'a> Worker<'a> {
                 for (fold, lanes) in folds.iter().enumerate().filter(|f| f.1.end > 0 && partners > 0) {
                     let own = &values[lanes.clone()];
                     tally.products[[column, 0, fold]] = moments::mean(own) * own.len() as f64;
+                    if column < rows {
+                        tally.products[[column, partners + 1, fold]] = simd::dot(simd, own, own);
+                    }
                     for (k, &partner) in (1..).zip(&program.controls[..partners]) {
                         let partner = &frame.states()[program.watched[partner]];
                         tally.products[[column, k, fold]] = simd::dot(simd, own, &partner[lanes.clone()]);

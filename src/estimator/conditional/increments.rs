@@ -39,6 +39,7 @@ pub fn compile(problem: &Problem, full: &Sde, recipe: &Recipe) -> Result<Program
     let mut stepped = split.stepped(recipe.scheme)?;
     split.observe(full, &mut stepped);
     let Stepped { mut sde, mut step, now, .. } = stepped;
+    sde.underlying = full.underlying;
     // The own noise and its variance as of the last date of any schedule.
     let [own, variance] = [now.own, now.variance].map(|value| {
         let state = sde.add_state(graph.number(0.0));

@@ -1,16 +1,18 @@
-//! Estimators for a price that is lognormal given the other noises.
+//! Estimators for a price that is lognormal, or a power, given the other noises.
 //!
 //! Only those other noises need small steps. The price's own noise is Gaussian with a known
 //! variance, so it is stepped exactly, and integrated out along the direction that matters most.
 
 pub(super) mod average;
 pub(super) mod increments;
+pub(super) mod line;
 mod pieces;
+pub(super) mod power;
 mod split;
 pub(super) mod terminal;
 pub(super) mod thresholds;
 mod transforms;
 
-pub use average::Exposure;
+pub use line::Exposure;
 pub(super) use split::Split;
 pub use transforms::Transforms;

@@ -4,6 +4,7 @@
 //! is a Brownian motion on the clock `Q`. It assumes that the price is read only by observers:
 //! states with no noise, on which nothing but the payoff depends.
 
+use super::power::Power;
 use crate::error::Result;
 use crate::graph::{Expr, Var};
 use crate::scheme::{Scheme, Step};
@@ -22,6 +23,8 @@ pub struct Split<'g> {
     pub variance: usize,
     pub simulated: Vec<usize>,
     pub observers: Vec<usize>,
+    /// If the price is a power instead, `x + B` is the noise that drives it.
+    pub power: Option<Power<'g>>,
 }
 
 /// The one state with noise that reaches the underlying and no other such state.
@@ -39,7 +42,10 @@ fn find_price(sde: &Sde) -> Option<usize> {
 impl<'g> Split<'g> {
     pub fn new(sde: &Sde<'g>) -> Option<Self> {
         let (graph, price) = (sde.graph, find_price(sde)?);
-        let form = sde.additive(price).filter(|form| form.logarithm)?;
+        let (power, form) = match sde.additive(price) {
+            Some(form) => (None, form.logarithm.then_some(form)?),
+            None => Power::of(sde, price).map(|(power, form)| (Some(power), form))?,
+        };
         let observers = sde.dependents(price);
         let feeds_back = sde.influences(graph.state(price) + sde.discount);
         let is_felt = observers.iter().any(|&s| sde.is_noisy(s) || feeds_back.contains(&s))
@@ -74,7 +80,7 @@ impl<'g> Split<'g> {
         };
         observers.iter().chain([&price]).for_each(|&state| reduced.freeze(state));
         let convexity = graph.sum(simulated.iter().map(|j| explained(j).powi(2))) * 0.5;
-        reduced.drift[price] = sde.tidy(form.drift - convexity);
+        reduced.drift[price] = sde.tidy(form.drift - convexity * f64::from(form.logarithm));
         (reduced.initial[price], reduced.absorbing[price]) = (graph.number(0.0), false);
         let variance = reduced.add_state(sde.tidy(variance));
         Some(Self {
@@ -84,6 +90,7 @@ impl<'g> Split<'g> {
             variance,
             simulated,
             observers,
+            power,
         })
     }
 
@@ -96,6 +103,7 @@ impl<'g> Split<'g> {
     pub fn stepped(&self, scheme: Scheme) -> Result<Stepped<'g>> {
         let (graph, mut sde) = (self.sde.graph, self.sde.clone());
         sde.diffusion.push(Field::default());
+        sde.underlying = graph.number(0.0);
         sde.initial[self.variance] = graph.number(LEAST_VARIANCE);
         let own = sde.add_state(graph.number(0.0));
         let mut step = scheme.step(&sde)?;

@@ -8,14 +8,14 @@
 
 use nalgebra::{Complex, ComplexField};
 
-use super::average::Exposure;
+use super::line::Exposure;
 use super::split::Split;
 use crate::estimator::builder::Builder;
 use crate::graph::{Expr, Var};
 use crate::grid::Grid;
 use crate::problem::Inputs;
 use crate::tape::Tape;
-use crate::tuning::transforms::{FREQUENCIES, SPACING, STRETCH};
+use crate::tuning::transforms::{DAMPED, FREQUENCIES, HIGHEST, SPACING};
 
 type C = Complex<f64>;
 
@@ -40,7 +40,7 @@ pub struct Transforms {
     tape: Tape,
     /// Whether the law changes between knots.
     varies: bool,
-    /// The place of its constants: the unit of frequency, then each control's mean.
+    /// The place of its constants: whether they are on, then each frequency and its two means.
     pub first: usize,
 }
 
@@ -75,16 +75,40 @@ fn law<'g>(split: &Split<'g>) -> Option<[Expr<'g>; 8]> {
     let all =
         [sde.initial[variance], root.level, root.decay, root.scale, rate, slope, total, explained];
     let assigned = sde.events.iter().flatten().any(|event| event.0 == variance);
-    (free.is_zero() && !assigned && all.iter().all(|expr| expr.is_shared())).then_some(all)
+    (split.power.is_none()
+        && free.is_zero()
+        && !assigned
+        && all.iter().all(|expr| expr.is_shared()))
+    .then_some(all)
 }
 
 pub fn apply(split: &Split) -> bool {
     law(split).is_some()
 }
 
-/// Each frequency, over the unit. They spread out, since a payoff's high modes are damped.
-fn frequencies() -> impl Iterator<Item = f64> {
-    (0..FREQUENCIES).map(|k| SPACING * (k as f64 * STRETCH).sinh() / STRETCH)
+/// The frequencies up to `top`, for a deviation of 1. They spread out, since high ones are damped.
+fn frequencies(top: f64) -> [f64; FREQUENCIES] {
+    let at = |k: usize, stretch: f64| SPACING * (k as f64 * stretch).sinh() / stretch;
+    let (mut low, mut high) = (1e-6, 2.0);
+    for _ in 0..40 {
+        let middle = (low + high) / 2.0;
+        *(if at(FREQUENCIES - 1, middle) < top { &mut low } else { &mut high }) = middle;
+    }
+    std::array::from_fn(|k| at(k, low))
+}
+
+/// Where `size`, which falls from 1, reaches [`DAMPED`]. It is continuous in `size`, so that
+/// scenarios get nearly the same controls.
+fn top_frequency(size: impl Fn(f64) -> f64) -> f64 {
+    let excess = |u: f64| (size(u) / DAMPED).max(1e-300).ln();
+    let (mut u, mut before) = (SPACING * FREQUENCIES as f64, 0.0);
+    while u < HIGHEST {
+        match excess(u) {
+            now if now > 0.0 => (u, before) = (2.0 * u, now),
+            now => return u / 2.0 * (1.0 + before / (before - now)),
+        }
+    }
+    u / 2.0
 }
 
 /// Adds the controls, each times `weight`, if the model is affine.
@@ -95,14 +119,15 @@ pub fn add<'g>(
     weight: Expr<'g>,
 ) {
     let (Some(law), graph) = (law(split), split.sde.graph) else { return };
-    let first = builder.reserve_constants(2 * FREQUENCIES);
-    let (unit, mut next) = (builder.constant(first), first);
-    for frequency in frequencies() {
-        let u = unit * frequency;
+    let first = builder.reserve_constants(1 + 3 * FREQUENCIES);
+    let on = builder.constant(first);
+    for k in 0..FREQUENCIES {
+        let [u, real, imaginary] = [1, 2, 3].map(|i| builder.constant(first + 3 * k + i));
+        let u = u * f64::from(k > 0);
         let (size, angle) = ((of.level - of.variance * (u * u * 0.5)).exp(), of.phase * u);
-        for wave in [angle.cos(), angle.sin()].into_iter().take(1 + usize::from(frequency > 0.0)) {
-            next += 1;
-            builder.control(unit.select(weight * (size * wave - builder.constant(next)), 0.0));
+        for (wave, mean) in [(angle.cos(), real), (angle.sin(), imaginary)].into_iter().take(k + 1)
+        {
+            builder.control(on.select(weight * (size * wave - mean), 0.0));
         }
     }
     let varies = !split.sde.knots().1 || law.iter().any(|expr| !expr.partial(Var::Time).is_zero());
@@ -194,19 +219,23 @@ impl Transforms {
             variance += exposure.weight.powi(2) * law.total * integral;
             mean += (law.level - law.decay * mean) * reach;
         }
-        let mut constants = vec![variance.sqrt().recip()];
-        for frequency in frequencies() {
+        let unit = variance.sqrt().recip();
+        let mean = |frequency: f64| {
             let back = |later, Stretch { law, exposure, span }: &Stretch| {
-                let a = C::new(exposure.damping, frequency * constants[0] * exposure.weight);
+                let a = C::new(exposure.damping, frequency * unit * exposure.weight);
                 step_back(law, a, *span, later)
             };
             let [constant, slope] = stretches.iter().rev().fold([C::default(); 2], back);
-            let mean = (constant + slope * initial).exp();
-            constants.extend([mean.re, mean.im].into_iter().take(1 + usize::from(frequency > 0.0)));
-        }
+            (constant + slope * initial).exp()
+        };
+        let whole = mean(0.0).modulus();
+        let frequencies = frequencies(top_frequency(|u| mean(u).modulus() / whole));
+        let each = frequencies.into_iter().map(|u| (u * unit, mean(u)));
+        let constants: Vec<_> =
+            [1.0].into_iter().chain(each.flat_map(|(u, m)| [u, m.re, m.im])).collect();
         let sound = initial >= 0.0
             && stretches.iter().all(|stretch| stretch.law.level >= 0.0)
-            && constants[0] < 1e6
+            && unit < 1e6
             && constants.iter().all(|constant| constant.is_finite());
         if sound { constants } else { vec![0.0; constants.len()] }
     }
