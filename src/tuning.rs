@@ -42,6 +42,8 @@ pub mod bias {
     pub const SLOWEST_RATIO: f64 = 0.73;
     /// The rest of a series of order ½ is 2.41 times its last term.
     pub const REMAINDER_AT_ORDER_HALF: f64 = 2.5;
+    /// The same for a scheme of order 2, which a boundary slows to order 1 at worst on dense dates.
+    pub const REMAINDER_AT_ORDER_ONE: f64 = 1.0;
     /// The margin on the rest of the series, whose ratio is measured on only two terms.
     pub const MARGIN: f64 = 1.35;
     /// The same for Romberg values, whose gaps are smaller and change sign more often (`cev`).
@@ -69,7 +71,7 @@ pub mod rare {
     /// Of `n` normals, the [`FEW`] farthest begin where the density is this over `n` of its peak.
     pub const EDGE_PATHS: f64 = 120.0;
     /// Hedges follow a heavy tail too, but leave this times their usual share of it.
-    pub const HEDGED_TAIL: f64 = 5.0;
+    pub const HEDGED_TAIL: f64 = 1.0;
     /// Paths that straddle a discontinuity do so in either direction, so half of them count.
     pub const SPIKE_SHARE: f64 = 0.5;
     /// An unseen event's probability changes this many times over a Greek's natural move, since it
@@ -177,6 +179,11 @@ pub mod transforms {
     /// The highest is where the transform has fallen to this, or else at most the next.
     pub const DAMPED: f64 = 1e-3;
     pub const HIGHEST: f64 = 400.0;
+    /// The frequencies of one return, over its deviation. The high ones serve a low variance.
+    pub const RETURN_FREQUENCIES: [f64; 12] =
+        [0.4, 0.9, 1.5, 2.2, 3.1, 4.2, 5.6, 7.4, 9.7, 12.7, 16.5, 22.0];
+    /// The `k` of each `exp(−k v)` on a date, with `v` over its mean.
+    pub const DECAYS: [f64; 4] = [0.3, 1.5, 7.0, 35.0];
     /// The modes are nearly dependent, and a free fit would follow the scheme's own paths with large
     /// coefficients that fail on the true ones. So the ridge is this over the number of paths.
     pub const RIDGE: f64 = 0.03;
@@ -226,6 +233,8 @@ pub mod hedges {
     pub const PILOT_BLOCKS: usize = 2;
     pub const PILOT_STEPS: usize = 8;
     pub const PILOT_TIMES: usize = 12;
+    /// On more steps than this the pilot takes one block, or it would cost as much as the run.
+    pub const LONG_PILOT: usize = 100;
     /// States that are equal on the pilot's dates share their effect.
     pub const GUIDE_RIDGE: f64 = 1e-3;
     /// A deviation that is linear in the states is kept above this share of its mean.

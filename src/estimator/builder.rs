@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::adjoint::{Adjoint, Reverser};
-use super::conditional::Transforms;
+use super::conditional::{Modes, Transforms};
 use super::direction::CONSTANTS;
 use super::guide::Guided;
 use super::program::{Program, Recipe, Replay};
@@ -75,6 +75,7 @@ pub(super) struct Builder<'a, 'g> {
     pub watched: Vec<Expr<'g>>,
     pub marks: Marks,
     pub transforms: Option<Transforms>,
+    pub modes: Option<Modes>,
     pub guided: Option<Guided>,
 }
 
@@ -101,6 +102,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             watched: Vec::new(),
             marks: Marks::default(),
             transforms: None,
+            modes: None,
             guided: None,
         }
     }
@@ -197,10 +199,14 @@ impl<'a, 'g> Builder<'a, 'g> {
         path
     }
 
-    /// Adds a state that starts at 0, and to which each date of `schedule` adds `term`.
-    pub fn tally_on(&mut self, schedule: usize, term: Expr<'g>) -> Expr<'g> {
+    /// Adds a state that starts at 0 and is updated on each date of `schedule`.
+    pub fn on_dates(
+        &mut self,
+        schedule: usize,
+        update: impl FnOnce(Expr<'g>) -> Expr<'g>,
+    ) -> Expr<'g> {
         let state = self.hold("a hedge", self.sde.graph.number(0.0));
-        self.events[schedule].push((self.names.len() - 1, state + term));
+        self.events[schedule].push((self.names.len() - 1, update(state)));
         state
     }
 
@@ -270,6 +276,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             constants: self.constants,
             inputs: self.inputs,
             transforms: self.transforms,
+            modes: self.modes,
             exposures: None,
             guided: self.guided,
             controls,

@@ -9,7 +9,7 @@ use super::program::Tables;
 use crate::graph::{Expr, Var};
 use crate::grid::Grid;
 use crate::stats::moments::Moments;
-use crate::tuning::hedges::{GUIDE_RIDGE, LEAST_DEVIATION};
+use crate::tuning::hedges::{GUIDE_RIDGE, LEAST_DEVIATION, STRIKE_SLOPE};
 
 /// A step's inputs are the share of the life that is left and the least deviation, and then a pair
 /// for the mean and the deviation: first their levels, then their slopes in each state.
@@ -28,17 +28,30 @@ pub struct Guided {
 
 /// A guide's numbers, as expressions in the SDE's states.
 pub(super) struct Reading<'g> {
-    pub mean: Expr<'g>,
+    mean: Expr<'g>,
     /// One over the deviation.
     pub width: Expr<'g>,
     pub left: Expr<'g>,
-    pub centre: Expr<'g>,
+    centre: Expr<'g>,
     pub key_scale: Expr<'g>,
     /// Each state with its scale and its two slopes.
     states: Vec<(usize, Expr<'g>, [Expr<'g>; 2])>,
 }
 
+pub(super) fn sigmoid(x: Expr<'_>) -> Expr<'_> {
+    1.0 / (1.0 + (-x).min(40.0).exp())
+}
+
 impl<'g> Reading<'g> {
+    /// From −1 to 1, as the key is sure to end below its centre or above it.
+    pub fn moneyness(&self) -> Expr<'g> {
+        sigmoid((self.mean - self.centre) * self.width * STRIKE_SLOPE) * 2.0 - 1.0
+    }
+
+    pub fn states(&self) -> impl Iterator<Item = usize> {
+        self.states.iter().map(|entry| entry.0)
+    }
+
     pub fn scale(&self, state: usize) -> Expr<'g> {
         self.states.iter().find(|entry| entry.0 == state).expect("the state is seen").1
     }

@@ -7,10 +7,10 @@
 //! control with a fitted delta. Source: Takahashi and Uchida (2005); Clewlow and Carverhill (1994).
 
 use super::builder::{Builder, Path};
-use super::guide::{Guided, Reading};
+use super::guide::{Guided, Reading, sigmoid};
 use crate::graph::{Expr, Op, Var};
 use crate::sde::{Field, Knocks, Sde};
-use crate::tuning::hedges::{BARRIER_SLOPE, MOST_FACTORS, MOST_STATES, STRIKE_SLOPE};
+use crate::tuning::hedges::{BARRIER_SLOPE, MOST_FACTORS, MOST_STATES};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Hedging {
@@ -31,14 +31,20 @@ pub(super) struct Focus<'g> {
     pub alive: Option<Expr<'g>>,
     /// States that no strategy may read.
     pub hidden: Vec<Expr<'g>>,
-    /// A schedule, with the mean of what each date adds to the key, and the rest of that.
-    pub dated: Option<(usize, Expr<'g>, Expr<'g>)>,
 }
 
 impl<'g> Focus<'g> {
     pub fn on(key: Expr<'g>) -> Self {
-        let (barriers, alive, hidden, dated) = Default::default();
-        Self { key, struck: true, barriers, alive, hidden, dated }
+        let (barriers, alive, hidden) = Default::default();
+        Self { key, struck: true, barriers, alive, hidden }
+    }
+
+    /// Adds a guide to the key on `path`.
+    pub fn reading(&self, builder: &mut Builder<'_, 'g>, path: &Path<'g>) -> Reading<'g> {
+        let sde = builder.sde;
+        let felt = sde.influences(self.key + sde.underlying + sde.discount).into_iter();
+        let seen: Vec<_> = felt.filter(|&s| !self.hidden.contains(&sde.graph.state(s))).collect();
+        Guided::add(builder, path, &seen, self.key, self.struck)
     }
 
     /// On what the first of `knocks` watches.
@@ -146,10 +152,6 @@ fn each_pair<T>(items: &[T]) -> impl Iterator<Item = (&T, &T)> {
     items.iter().enumerate().flat_map(move |(i, a)| items[..=i].iter().map(move |b| (a, b)))
 }
 
-fn sigmoid(x: Expr<'_>) -> Expr<'_> {
-    1.0 / (1.0 + (-x).min(40.0).exp())
-}
-
 fn smooth<'g>(shocks: &Shocks<'_, 'g>, reading: &Reading<'g>, noisy: &[usize]) -> Vec<Expr<'g>> {
     let (sde, left) = (shocks.sde, reading.left);
     let mut gains: Vec<_> =
@@ -172,7 +174,7 @@ fn bent<'g>(
     focus: &Focus<'g>,
 ) -> Vec<Expr<'g>> {
     let (sde, graph) = (shocks.sde, shocks.sde.graph);
-    let Reading { mean, width, left, key_scale, .. } = *reading;
+    let Reading { width, left, key_scale, .. } = *reading;
     let factors: Vec<_> = if noisy.len() <= MOST_FACTORS {
         noisy
             .iter()
@@ -182,7 +184,7 @@ fn bent<'g>(
     } else {
         [0, 1].map(|part| shocks.of(|state| reading.slopes(state)[part] * key_scale)).into()
     };
-    let u = sigmoid((mean - reading.centre) * width * STRIKE_SLOPE) * 2.0 - 1.0;
+    let u = reading.moneyness();
     let (bump, narrow) = (1.0 - u * u, width * key_scale.recip());
     let (mut first, mut second) =
         (vec![graph.number(1.0), u, bump, bump * u], vec![bump, bump * u]);
@@ -209,13 +211,10 @@ pub(super) fn add<'g>(
     weight: Expr<'g>,
     hedging: Hedging,
     focus: Focus<'g>,
-) {
+) -> Reading<'g> {
     let (sde, shocks) = (builder.sde, Shocks::new(builder));
-    let felt = sde.influences(focus.key + sde.underlying + sde.discount);
-    let seen: Vec<_> =
-        felt.into_iter().filter(|&s| !focus.hidden.contains(&sde.graph.state(s))).collect();
-    let noisy: Vec<_> = seen.iter().copied().filter(|&state| sde.is_noisy(state)).collect();
-    let reading = Guided::add(builder, path, &seen, focus.key, focus.struck);
+    let reading = focus.reading(builder, path);
+    let noisy: Vec<_> = reading.states().filter(|&state| sde.is_noisy(state)).collect();
     let gains = match hedging {
         Hedging::Smooth => smooth(&shocks, &reading, &noisy),
         Hedging::Bent => bent(&shocks, &reading, &noisy, &focus),
@@ -228,20 +227,8 @@ pub(super) fn add<'g>(
         let total = builder.accumulator("a hedge", |sum| sum + gain);
         builder.control(weight * total);
     }
-    if let Some((schedule, expected, surprise)) = focus.dated {
-        let [distance, width] =
-            path.each([(reading.mean - reading.centre) * reading.width, reading.width]);
-        let [distance, width] =
-            [distance, width].map(|value| builder.accumulator("a hedge", |_| value));
-        let [expected, surprise] = path.each([expected, surprise * reading.key_scale]);
-        let u = sigmoid(distance * STRIKE_SLOPE) * 2.0 - 1.0;
-        let bump = 1.0 - u * u;
-        for phi in [sde.graph.number(1.0), u, bump, bump * u, bump * expected * width] {
-            let total = builder.tally_on(schedule, phi * surprise);
-            builder.control(weight * total);
-        }
-    }
     if weight.as_number().is_none() {
         builder.control(weight - 1.0);
     }
+    reading
 }

@@ -1,7 +1,7 @@
 //! What an estimator is made from, and what it is compiled to.
 
 use super::adjoint::Adjoint;
-use super::conditional::Transforms;
+use super::conditional::{Modes, Transforms};
 use super::guide::Guided;
 use super::hedges::Hedging;
 use super::watch::Marks;
@@ -102,7 +102,7 @@ pub struct Program {
     pub start: Tape,
     /// Its first input is 1 on even steps and -1 on odd ones.
     pub step: Tape,
-    /// One for each schedule.
+    /// One for each schedule. They get the inputs of the step before their date, or of the first.
     pub events: Vec<Tape>,
     pub replay: Option<Replay>,
     pub finish: Tape,
@@ -124,6 +124,7 @@ pub struct Program {
     pub constants: usize,
     pub inputs: usize,
     pub transforms: Option<Transforms>,
+    pub modes: Option<Modes>,
     /// The price, and the first of the two inputs that hold each step's exposure to it.
     pub exposures: Option<(usize, usize)>,
     pub guided: Option<Guided>,

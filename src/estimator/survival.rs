@@ -179,11 +179,11 @@ impl<'g> Weighted<'g> {
             let until = if recipe.thinned { passed / dates } else { share };
             let parts: Vec<_> = bridges.iter().map(|bridge| bridge.until(until, z)).collect();
             let so_far = |set: usize, part: usize| {
-                let mut value = survival(&parts, set, passed.max(1.0))[part];
-                if recipe.thinned && set > 0 {
-                    let inside = parts[0].ends_within(barriers.band(0, set));
-                    value = passed.select(inside * value, 1.0 - part as f64);
-                }
+                let within =
+                    parts.iter().enumerate().map(|(r, p)| p.ends_within(barriers.band(r, set)));
+                let value = within.fold(survival(&parts, set, passed.max(1.0))[part], |a, b| a * b);
+                let value =
+                    if recipe.thinned { passed.select(value, 1.0 - part as f64) } else { value };
                 survivals[&set] * unless_touched(set, 1, value)
             };
             let chance = mean(&outcomes(knocks, flag), |value| value, |set| so_far(set, 0));

@@ -19,7 +19,7 @@ pub(super) fn compile(problem: &Problem, sde: &Sde, recipe: &Recipe) -> Result<P
     builder.control(weight * (main.read(&[sde.underlying])[0] - mean) * control);
     match recipe.hedging {
         Some(hedging) => {
-            hedges::add(&mut builder, &main, weight, hedging, Focus::on(sde.underlying))
+            hedges::add(&mut builder, &main, weight, hedging, Focus::on(sde.underlying));
         }
         None => builder.control(weight - 1.0),
     }

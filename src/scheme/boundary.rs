@@ -29,9 +29,9 @@ pub(super) fn positive_move<'g>(
         if gaussian { spread } else { spread.min(square * 2.0 / (scale * scale).max(TINY)) };
     let centre = (square - scale * scale * spread * 0.5).sqrt();
     let part = spread * 0.5 * (1.0 / (mean + centre).max(TINY));
-    let quadratic = centre.sqrt() * part.sqrt() * z * 2.0 + part * scale * (z * z - 1.0);
+    let quadratic = ((centre * part).sqrt() * 2.0 + part * scale * z) * z - part * scale;
     let wide = variance.greater(square * 1.5);
-    let end = (centre.sqrt() + part.sqrt() * z * scale).powi(2);
+    let end = (mean + quadratic * scale).max(0.0);
     if !gaussian {
         return [end, quadratic, wide];
     }

@@ -54,7 +54,7 @@ impl Bias {
     pub fn bound(self, changes: &[Noisy], z: f64) -> f64 {
         let Some(&[first, middle, last]) = changes.last_chunk() else {
             // Too few to measure a rate, so it is taken to be the slowest.
-            return REMAINDER_AT_ORDER_HALF
+            return if self.order > 1 { REMAINDER_AT_ORDER_ONE } else { REMAINDER_AT_ORDER_HALF }
                 * changes.iter().fold(0.0, |size, change| change.size(z).max(size / 2.0));
         };
         let gain = 2f64.powi(self.order);

@@ -55,6 +55,10 @@ pub(super) fn run(
         let jobs = jobs(given, method, request, runner)?;
         let may_hedge = jobs[0].gains_by_hedges()?;
         let may_hedge = may_hedge && std::env::var("FP_HEDGE").is_err(); // TRACE
+        if may_hedge && controller::first_work(&jobs, split, runner) > WORTHWHILE {
+            method.variant.hedged = true;
+            continue;
+        }
         let is_long = |standing: &Standing, spent: f64| {
             let needed = spent * (standing.budget.sampling / standing.allowed).powi(2).max(1.0);
             may_hedge

@@ -7,7 +7,7 @@ use super::levels::Multilevel;
 use crate::engine::plan::{Estimate, Job, Outcome, Output, Sampler, Tolerance};
 use crate::engine::run::Split;
 use crate::error::Result;
-use crate::grid::MAX_STEPS;
+use crate::grid::{Grid, MAX_STEPS};
 use crate::problem::{Kind, Leg};
 use crate::runtime::Runner;
 use crate::stats::student;
@@ -18,7 +18,9 @@ fn rule(multilevel: &Multilevel) -> Rule {
     let job = multilevel.first_job();
     let mut quantile = student::quantile((multilevel.split.replicates - 1).max(1));
     if job.method.sampler != Sampler::PseudoRandom {
-        let skew = if job.importance.is_some() { SKEW_IF_WEIGHTED } else { SKEW };
+        let is_smoothed = job.importance.is_some()
+            || job.program.simulated_drivers.as_ref().is_some_and(|others| !others.is_empty());
+        let skew = if is_smoothed { SKEW_IF_WEIGHTED } else { SKEW };
         let points = multilevel.points(multilevel.levels[0].doublings());
         quantile *= skew + SKEW_POINTS as f64 / points.max(SKEW_POINTS) as f64;
     }
@@ -89,6 +91,16 @@ fn report(multilevel: &Multilevel, output: &Output, standing: &Standing) -> Esti
         },
         met: standing.is_met() || !measured,
     }
+}
+
+/// About the work of the first look at `jobs`.
+pub fn first_work(jobs: &[Job], split: Split, runner: &Runner) -> f64 {
+    let (multilevel, job) = (Multilevel::new(jobs, split, runner), &jobs[0]);
+    let steps = Grid::new(job.inputs, job.base_steps(), job.method.grid_exponent, 0).steps();
+    multilevel.work(
+        multilevel.points(0),
+        if job.program.weak_order.is_some() { 3 * steps } else { steps },
+    )
 }
 
 pub enum Ending {

@@ -46,8 +46,8 @@ pub fn regressions<'m>(multilevel: &'m Multilevel) -> Vec<Option<Regression<'m>>
         let tallies: Vec<_> = finest.map(|level| &level.parts[index].tally).collect();
         let controls: Vec<_> = controls(job).collect();
         let paths = tallies[0].counts.iter().sum::<f64>();
-        let ridge =
-            job.program.transforms.as_ref().map_or(0.0, |_| transforms::RIDGE / paths).max(RIDGE);
+        let has_modes = job.program.transforms.is_some() || job.program.modes.is_some();
+        let ridge = if has_modes { RIDGE.max(transforms::RIDGE / paths) } else { RIDGE };
         (near && !controls.is_empty()).then(|| Regression::new(&tallies, &controls, ridge))
     };
     multilevel.jobs.iter().enumerate().map(fit).collect()

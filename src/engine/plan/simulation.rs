@@ -160,6 +160,15 @@ impl<'a> Simulation<'a> {
         Clock { time: self.grid.times[index], step: self.grid.lengths[index], inputs }
     }
 
+    /// The clock of the events at `times[index]`.
+    pub fn date<'i>(&self, index: usize, inputs: &'i mut Vec<f64>) -> Clock<'i> {
+        let time = self.grid.times[index];
+        match self.tables.steps.is_empty() {
+            true => Clock { time, ..Clock::default() },
+            false => Clock { time, step: 0.0, ..self.clock(index.saturating_sub(1), inputs) },
+        }
+    }
+
     pub fn leg_inputs(&self, leg: &Leg, number: usize) -> [f64; 3] {
         [leg.strike, leg.weight, self.tables.legs.get(number).copied().unwrap_or(0.0)]
     }

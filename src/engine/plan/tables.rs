@@ -86,9 +86,13 @@ pub fn new(job: &Job, grid: &Grid, plan: Option<&mut Plan>) -> Tables {
             (row[first - 1], row[first]) = (exposure.weight, exposure.damping);
         }
     }
-    if let Some(transforms) = &program.transforms {
-        let constants = transforms.constants(job.inputs, grid, &exposures);
+    if let Some(transforms) = &program.transforms
+        && let Some(constants) = transforms.constants(job.inputs, grid, &exposures)
+    {
         tables.constants[transforms.first..][..constants.len()].copy_from_slice(&constants);
+    }
+    if let Some(modes) = &program.modes {
+        modes.fill(job.inputs, grid, &mut tables.steps);
     }
     if let Some((guided, guide)) = program.guided.as_ref().zip(job.guide.as_ref()) {
         guided.fill(guide, job.strike(), grid, &mut tables);

@@ -7,7 +7,7 @@ use crate::estimator::Guide;
 use crate::runtime::Runner;
 use crate::sampler::Batch;
 use crate::simd::LANES;
-use crate::tuning::hedges::{PILOT_BLOCKS, PILOT_STEPS, PILOT_TIMES};
+use crate::tuning::hedges::{LONG_PILOT, PILOT_BLOCKS, PILOT_STEPS, PILOT_TIMES};
 
 /// No run has this many replicates, so the pilot's paths are its own.
 const REPLICATE: usize = 1 << 20;
@@ -22,7 +22,9 @@ pub fn guide(job: &mut Job, runner: &Runner) -> Result<()> {
     indices.dedup();
     let mut states = vec![vec![Vec::new(); guided.regressors.len()]; indices.len()];
     let (mut worker, mut key) = (Worker::new(&simulation, 0), Vec::new());
-    for start in (0..PILOT_BLOCKS).map(|block| (block * LANES) as u64) {
+    for start in
+        (0..if steps > LONG_PILOT { 1 } else { PILOT_BLOCKS }).map(|block| (block * LANES) as u64)
+    {
         let batch = Batch { first_replicate: REPLICATE, replicates: 1, start, points: LANES };
         worker.walk(batch, runner, |index, frame| {
             for (values, &state) in

@@ -56,13 +56,16 @@ impl<'a> Worker<'a> {
     }
 
     fn observe(&mut self, index: usize, lanes: usize) {
-        let clock = Clock { time: self.simulation.grid.times[index], ..Clock::default() };
         for schedule in self.simulation.grid.events_at(index) {
             self.note(Stage::Event { schedule, index });
             if let Some(journal) = &mut self.journal {
                 journal.note(Moment::BeforeEvent { schedule, index }, &self.frame);
             }
-            self.events[schedule].run(&mut self.frame, clock, lanes);
+            self.events[schedule].run(
+                &mut self.frame,
+                self.simulation.date(index, &mut self.inputs),
+                lanes,
+            );
         }
     }
 

@@ -3,6 +3,7 @@
 //! Its own noise is integrated out along the path's [`Line`]. Three copies fit a curve and a fourth
 //! samples what the curve misses, as in pre-integration, which is unbiased.
 
+use super::affine::Affine;
 use super::line::{self, Line};
 use super::split::{Parts, Split, Stepped};
 use super::transforms::{self, Exponent};
@@ -45,9 +46,9 @@ pub fn compile<'g>(problem: &Problem, full: &Sde<'g>, recipe: &Recipe) -> Result
     let (curve, fitted) = (fit.curve.keep(&mut builder), fit.at(z));
     builder.control((across * (fit.mean() - mean) + weight * (actual - fitted)) * control);
     builder.control(across - 1.0);
-    if transforms::apply(&split) {
+    if let Some(affine) = Affine::new(problem, &split) {
         let exponent = exponent(&mut builder, &line);
-        transforms::add(&mut builder, &split, exponent, across);
+        transforms::add(&mut builder, affine, exponent, across);
     }
     let [actual, fitted, weight] =
         [actual, fitted, weight].map(|e| builder.result("the payoff", e));

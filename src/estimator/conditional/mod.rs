@@ -3,9 +3,11 @@
 //! Only those other noises need small steps. The price's own noise is Gaussian with a known
 //! variance, so it is stepped exactly, and integrated out along the direction that matters most.
 
+mod affine;
 pub(super) mod average;
 pub(super) mod increments;
 pub(super) mod line;
+mod modes;
 mod pieces;
 pub(super) mod power;
 mod split;
@@ -14,5 +16,6 @@ pub(super) mod thresholds;
 mod transforms;
 
 pub use line::Exposure;
+pub use modes::Modes;
 pub(super) use split::Split;
 pub use transforms::Transforms;

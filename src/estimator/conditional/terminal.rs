@@ -3,6 +3,7 @@
 //! Black's formula gives each leg's mean given the other drivers exactly. That is smooth, and
 //! varies less than the payoff. Source: Willard (1997).
 
+use super::affine::Affine;
 use super::split::Split;
 use super::transforms::{self, Exponent};
 use crate::error::Result;
@@ -33,7 +34,14 @@ pub fn compile(problem: &Problem, sde: &Sde, recipe: &Recipe) -> Result<Program>
     let curve = Curve { floor, size: size.abs().max(1e-300) * sign, curvature }.keep(&mut builder);
     builder.control(weight * (whole - mean) * control);
     builder.control(weight - 1.0);
-    transforms::add(&mut builder, &split, Exponent::terminal(x - variance * 0.5, variance), weight);
+    if let Some(affine) = Affine::new(problem, &split) {
+        transforms::add(
+            &mut builder,
+            affine,
+            Exponent::terminal(x - variance * 0.5, variance),
+            weight,
+        );
+    }
     builder.settle(&main, recipe);
     let program = builder.compile(recipe, |leg, strike| {
         let kind = recipe.kinds[leg];

@@ -7,6 +7,7 @@
 //! payoff adds from other observers, such as interest on a rebate, is sampled on the path itself.
 //! Source: Achtsis, Cools and Nuyens (2013), for the conditioning.
 
+use super::affine::Affine;
 use super::pieces::{self, Lognormal};
 use super::split::{Parts, Split, Stepped};
 use super::transforms::{self, Exponent};
@@ -144,8 +145,10 @@ pub fn compile(problem: &Problem, full: &Sde, recipe: &Recipe) -> Result<Program
     let mut builder = Builder::new(problem, &sde, step);
     let (main, one) = (builder.path(builder.noise()), graph.number(1.0));
     let Parts { centre, variance, own } = now;
-    transforms::add(&mut builder, &split, Exponent::terminal(centre, variance), one);
-    if let Some(hedging) = recipe.hedging.filter(|_| !transforms::apply(&split)) {
+    if let Some(affine) = Affine::new(problem, &split) {
+        transforms::add(&mut builder, affine, Exponent::terminal(centre, variance), one);
+    }
+    if let Some(hedging) = recipe.hedging {
         let key = split.initial * now.log().exp();
         let focus = if knocks.0.is_empty() { Focus::on(key) } else { Focus::at(&knocks) };
         let reaches = images.iter().flat_map(|image| &image.1).flat_map(|r| [r.least, r.latest]);
