@@ -180,10 +180,9 @@ pub mod transforms {
     pub const DAMPED: f64 = 1e-3;
     pub const HIGHEST: f64 = 400.0;
     /// The frequencies of one return, over its deviation. The high ones serve a low variance.
-    pub const RETURN_FREQUENCIES: [f64; 12] =
-        [0.4, 0.9, 1.5, 2.2, 3.1, 4.2, 5.6, 7.4, 9.7, 12.7, 16.5, 22.0];
+    pub const RETURN_FREQUENCIES: [f64; 6] = [0.5, 1.1, 1.9, 3.0, 4.6, 7.0];
     /// The `k` of each `exp(−k v)` on a date, with `v` over its mean.
-    pub const DECAYS: [f64; 4] = [0.3, 1.5, 7.0, 35.0];
+    pub const DECAYS: [f64; 3] = [0.3, 1.2, 4.0];
     /// The modes are nearly dependent, and a free fit would follow the scheme's own paths with large
     /// coefficients that fail on the true ones. So the ridge is this over the number of paths.
     pub const RIDGE: f64 = 0.03;

@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, sparse, stats
 from scipy.special import ndtr
 
 
@@ -205,8 +205,9 @@ def _nodes(low, high, kinks, width):
 
 
 def survivors(model, life, lower, upper, fixings, payoff, kinks=()):
-    """Discounted, under Black-Scholes: `payoff` of the final price if it stays between the barriers,
-    and 1 paid at the hit. From date to date by quadrature, or if continuous by the sine series."""
+    """Discounted, under Black-Scholes: `payoff` of the final price if it stays between the
+    barriers, and 1 paid at the hit. From date to date by quadrature, or if continuous by the sine
+    series."""
     deviation, rate = model.vol * np.sqrt(life), model.rate
     drift = (rate - model.dividend_yield) * life - deviation**2 / 2
     low = max(np.log(lower / model.spot) if lower else -np.inf, min(drift, 0) - 9 * deviation)
@@ -236,6 +237,7 @@ def survivors(model, life, lower, upper, fixings, payoff, kinks=()):
         later = np.exp(-rate * life) * weights * density @ perpetual(x)
         return weights * density @ paid, perpetual(0.0) - later
     kernel = stats.norm.pdf(x[:, None] - x, drift / fixings, step) * weights[:, None]
+    kernel = sparse.csr_array(kernel * (kernel > 1e-17))
     masses, alive = stats.norm.pdf(x, drift / fixings, step) * weights, [1.0]
     for _ in range(fixings):
         alive.append(masses.sum())

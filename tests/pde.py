@@ -91,7 +91,7 @@ def heston_knock_out(model, contract):
 
 
 def sabr_put(model, strike, life):
-    """Undiscounted, absorbed at zero. The nodes are spread in `S^(1 − beta)` and in log volatility."""
+    """Undiscounted, absorbed at zero. Nodes are spread in `S^(1 − beta)` and log volatility."""
     rest, nu = 1 - model.beta, model.nu
     scale, spread = rest * model.alpha * model.forward**-rest, 5 * nu * np.sqrt(life) + 0.1
     deviation = scale * np.sqrt(life)

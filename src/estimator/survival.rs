@@ -192,8 +192,7 @@ impl<'g> Weighted<'g> {
                 full.drift[state].with(flag, graph.number(1.0)).with(time, time + share * h) * h
             } else {
                 step.limit_order(1);
-                let [before, after] = step.ends(&sde, sde.discount);
-                before - after
+                step.fall(sde.discount)
             };
             step.next[state] = graph.state(state) + chance * earned;
             errors.extend(survivals.keys().map(|&set| so_far(set, 1) * earned.abs()));

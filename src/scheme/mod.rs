@@ -143,6 +143,12 @@ impl Scheme {
     }
 
     pub fn step<'g>(self, sde: &Sde<'g>) -> Result<Step<'g>> {
+        // Interest on a flag that only dates can set needs no scheme.
+        let is_continuous = |state: &usize| sde.maxima.iter().any(|maximum| maximum.0 == *state);
+        let dated = sde.interest.iter().filter(|entry| !entry.1.states().iter().any(is_continuous));
+        let (dated, mut rest) = (Vec::from_iter(dated.copied()), sde.clone());
+        dated.iter().for_each(|entry| rest.freeze(entry.0));
+        let sde = &rest;
         let mut step = match self {
             Self::Euler => euler::step(sde),
             Self::Milstein { area, terms } => milstein::step(sde, area, terms.unwrap_or(1)),
@@ -158,6 +164,9 @@ impl Scheme {
         for state in (0..sde.states()).filter(|&state| sde.absorbing[state]) {
             step.next[state] = sde.graph.state(state).absorb(step.next[state]);
         }
+        for (state, flag) in dated {
+            step.next[state] = sde.graph.state(state) + flag * step.fall(sde.discount);
+        }
         step.track_maxima(sde);
         Ok(step)
     }
@@ -172,6 +181,19 @@ impl<'g> Step<'g> {
     pub fn ends(&self, sde: &Sde<'g>, expr: Expr<'g>) -> [Expr<'g>; 2] {
         let states: Vec<_> = (0..sde.states()).map(|state| sde.graph.state(state)).collect();
         [(&states, 0.0), (&self.next, 1.0)].map(|(at, share)| flow::at(sde, &[expr], at, share)[0])
+    }
+
+    /// How much a continuous `expr` falls over the step.
+    pub fn fall(&self, expr: Expr<'g>) -> Expr<'g> {
+        expr - self.after(expr)
+    }
+
+    fn after(&self, expr: Expr<'g>) -> Expr<'g> {
+        let graph = expr.graph;
+        graph.substitute(&[expr], |var| match var {
+            Var::Time => Some(graph.var(Var::Time) + graph.var(Var::Step)),
+            _ => Some(self.next[var.state()?]),
+        })[0]
     }
 
     /// The integral of `expr` over the step, by the trapezoid rule.
@@ -191,10 +213,7 @@ impl<'g> Step<'g> {
     fn track_maxima(&mut self, sde: &Sde<'g>) {
         let (graph, read) = (sde.graph, sde.read_states());
         for &(state, from) in &sde.maxima {
-            let ends = graph.substitute(&[from], |var| match var {
-                Var::Time => Some(graph.var(Var::Time) + graph.var(Var::Step)),
-                _ => Some(self.next[var.state()?]),
-            });
+            let end = self.after(from);
             let exponential = -self.noise.draw(sde).norm_cdf().ln();
             let peak = |rise: Expr<'g>, variance: Expr<'g>, sign: f64| {
                 let spread = flow::now(variance) * graph.var(Var::Step) * 2.0 * exponential;
@@ -214,14 +233,14 @@ impl<'g> Step<'g> {
             let highest = match &plain {
                 Some((form, sign)) if form.logarithm => {
                     let (rise, variance) = (
-                        (ends[0] * from.recip()).max(1e-300).ln(),
+                        (end * from.recip()).max(1e-300).ln(),
                         (sde.variance(from) / (from * from)).collected(),
                     );
                     let [up, down] =
                         [*sign, -sign].map(|sign| from * peak(rise, variance, sign).exp());
-                    (from * *sign).less(0.0).rarely(down, up).max(ends[0])
+                    (from * *sign).less(0.0).rarely(down, up).max(end)
                 }
-                _ => from + peak(ends[0] - from, sde.variance(from), 1.0),
+                _ => from + peak(end - from, sde.variance(from), 1.0),
             };
             self.next[state] = graph.state(state).max(highest);
             if self.weak_order.is_some() || plain.is_none() || read[state] || sde.maxima.len() > 1 {

@@ -90,7 +90,13 @@ impl<'g> Variance<'g> {
             graph.var(Var::Noise(driver)),
             true,
         );
-        let moved = shock * (scale * span / (1.0 + kept));
+        let cubic = x.abs().less(0.1).select(
+            kept * (1.0 + x * x * 0.05) * (1.0 / 6.0),
+            ((kept * kept - 1.0) * 0.5 - x * kept) * x.recip().powi(3),
+        );
+        let second = x.abs().less(1e-4).select(h * 0.5, (span - h) * x.recip());
+        let covariance = v.max(0.0) * (kept * h * second) + level.max(0.0) * cubic * h.powi(3);
+        let moved = shock * scale * covariance * spread.recip();
         Self {
             root,
             shock: spread.greater(0.0).select(shock / spread.sqrt(), graph.var(Var::Noise(driver))),

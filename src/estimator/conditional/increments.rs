@@ -90,9 +90,8 @@ pub fn compile<'g>(problem: &Problem, full: &Sde<'g>, recipe: &Recipe) -> Result
         let u = builder.on_dates(schedule, |_| reading.moneyness().with(sum, sum + term));
         let shapes = shapes(u).map(|shape| shape * last_time.less(time));
         gains.extend(
-            shapes[..2].iter().flat_map(|&shape| differences.iter().map(move |&d| shape * d)),
+            shapes[..3].iter().flat_map(|&shape| differences.iter().map(move |&d| shape * d)),
         );
-        gains.extend(differences.iter().take(8).chain(&differences[24..]).map(|&d| shapes[2] * d));
     }
     for gain in gains {
         let total = builder.on_dates(schedule, |total| total + gain);

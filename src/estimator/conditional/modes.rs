@@ -38,13 +38,17 @@ impl Modes {
         [before, now]: [Expr<'g>; 2],
     ) -> Vec<Expr<'g>> {
         let (first_input, mut all) =
-            (builder.reserve_inputs(INPUTS * shapes().count()), Vec::new());
+            (builder.reserve_inputs(INPUTS * shapes().count() + 2), Vec::new());
+        // The variance matters only to the returns that are still to come, and most to the next.
+        let later =
+            [0, 1].map(|i| now.graph.var(Var::Input(first_input + INPUTS * shapes().count() + i)));
         for (k, shape) in shapes().enumerate() {
             let input = |i| now.graph.var(Var::Input(first_input + INPUTS * k + i));
             let [u, decay, a, a_angle, b, b_angle] = std::array::from_fn(input);
             let expected = (a + b * before).exp();
             if shape.0 == 0.0 {
-                all.push((-decay * now).exp() - expected);
+                let difference = (-decay * now).exp() - expected;
+                all.extend(later.map(|share| share * difference));
                 continue;
             }
             let size = (changes.variance * (u * u * -0.5)).exp();
@@ -83,7 +87,8 @@ impl Modes {
                 let [a, b] = stretches.iter().rev().fold([C::default(), C::from(-decay)], back);
                 [u, decay, a.re, a.im, b.re, b.im]
             });
-            let numbers: Vec<_> = numbers.collect();
+            let left = (inputs.maturity - grid.times[to]) / inputs.maturity;
+            let numbers: Vec<_> = numbers.chain([left.sqrt(), left]).collect();
             if numbers.iter().all(|number| number.abs() < 1e12) {
                 let row = table.row_mut(to - 1).into_iter().skip(self.first_input - 1);
                 row.zip(numbers).for_each(|(to, number)| *to = number);

@@ -133,9 +133,8 @@ pub fn compile(problem: &Problem, full: &Sde, recipe: &Recipe) -> Result<Program
     let on_path =
         |expr| knocks.flagged(split.priced(expr, now.log()), |i| images[0].1[i].least.at_most(0.0));
     for &(state, flag) in &full.interest {
-        let ([before, after], flags) =
-            (step.ends(&sde, sde.discount), step.ends(&sde, on_path(flag)));
-        step.next[state] = graph.state(state) + (before - after) * (flags[0] + flags[1]) * 0.5;
+        let [before, after] = step.ends(&sde, on_path(flag));
+        step.next[state] = graph.state(state) + step.fall(sde.discount) * (before + after) * 0.5;
     }
     let underlying = integrated(full, &split, &knocks);
     let sampled = underlying.with(pieces::price(graph), graph.state(split.price));
