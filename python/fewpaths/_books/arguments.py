@@ -8,11 +8,12 @@ from typing import Any
 
 from .._args import check
 from .._contracts.asian import Asian
-from .._contracts.barrier import Barrier
+from .._contracts.barrier import Barrier, DoubleBarrier, NoTouch, OneTouch
 from .._contracts.lookback import Lookback
 from .._contracts.multi_asset import Basket, BestOf, DualStrike, Spread, WorstOf
 from .._contracts.payoff.contract import Payoff
 from .._contracts.rates import BondOption, Swaption
+from .._contracts.returns import Cliquet, ForwardStart, VarianceSwap
 from .._contracts.vanilla import Digital, European, RangeDigital
 from .._market.curves import Curve, VolCurve
 from .._models.black_scholes import CEV, BlackScholes
@@ -28,7 +29,12 @@ _CONTRACTS: list[Any] = [
     *(Basket, Spread, BestOf, WorstOf),
     *(DualStrike, Barrier, Lookback),
     *(BondOption, Swaption, Payoff),
+    *(ForwardStart, Cliquet, VarianceSwap),
+    *(DoubleBarrier, NoTouch, OneTouch),
 ]
+# Those whose barriers are `lower` and `upper`, and those on the returns from today.
+BANDED = (DoubleBarrier, NoTouch, OneTouch)
+ON_RETURNS = (Cliquet, VarianceSwap)
 CLASSES: dict[str, dict[str, Any]] = {
     role: {kind.__name__.lower(): kind for kind in kinds}
     for role, kinds in [("model", MODELS), ("contract", _CONTRACTS)]
@@ -142,7 +148,8 @@ class Reader:
             raise ValueError(f"{check.show(cell)} is not call or put, nor payer or receiver")
         if name in _KEYWORDS:
             spelt = words.key(cell).replace("_", "-").removesuffix(".")
-            return _KEYWORDS[name].get(words.word(cell), spelt)
+            table = words.IN_OR_OUT if (kind, name) == (DoubleBarrier, "knock") else _KEYWORDS[name]
+            return table.get(words.word(cell), spelt)
         if name not in ("expression", "equations"):
             items = cells.items(cell, self.habits, _SPREADS.get(name, math.inf))
             if items is not None and name in TIMES:

@@ -13,6 +13,9 @@ from .headers import Force
 
 _ANY_MARK = cells.Habits(".", None)
 _FRACTIONS = {"rate": 0.25, "dividend_yield": 0.25, "fixed_rate": 0.25, "vol": 3.0}
+_FRACTIONS |= {"local_floor": 1, "local_cap": 1, "global_floor": 1, "global_cap": 3, "moneyness": 5}
+# Percentages that are all below this may be fractions.
+_LEAST_PERCENT = {"vol": 1, "moneyness": 5}
 
 
 class Claim(NamedTuple):
@@ -87,7 +90,7 @@ def scale_in_doubt(column: Column, target: str, unit: str) -> bool:
         return False
     sizes = [abs(amount(c) or 0) for c in column.sample() if not cells.is_scaled(c)]
     if unit == "%":
-        return 0 < max(sizes, default=0) < (1 if target == "vol" else 0.2)
+        return 0 < max(sizes, default=0) < _LEAST_PERCENT.get(target, 0.2)
     return max(sizes, default=0) >= _FRACTIONS[target]
 
 

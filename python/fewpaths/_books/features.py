@@ -2,11 +2,14 @@
 
 import difflib
 import re
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._contracts.barrier import OneTouch
 from . import claims, headers, words
+from .arguments import BANDED, ON_RETURNS
 from .classes import Classes
 from .columns import Column
 from .doubts import Doubts
@@ -20,6 +23,8 @@ class _Feature(NamedTuple):
     arguments: tuple[str, ...] = ()
     # Whether a yes counts, as well as a figure.
     may_be_flag: bool = True
+    # These have it too, under other names.
+    contracts: tuple[type, ...] = ()
 
 
 _CASH = "may be dividends in cash, which are not modelled; only dividend_yield is"
@@ -32,6 +37,7 @@ _FEATURES = [
         r"barrier|knock|^(ko|ki)\b|trigger (level|price)|autocall",
         "tells of a barrier, which this row's contract does not have; for one, use Barrier",
         ("barrier", "knock"),
+        contracts=BANDED,
     ),
     _Feature(
         r"averaging|^(is )?asian$|^fixing (dates|schedule)$",
@@ -60,6 +66,8 @@ _CONVENTIONS = [
         "is not how a volatility is read; write the lognormal one",
     ),
 ]
+_HIT = r"knocked|(barrier|knock\w*|ko|ki)\b.* (hit|breach|touch|trigger|status)"
+_WAS_HIT = "says that the barrier was hit; book what is left instead"
 _NEUTRAL = ("vanilla", "european", "nobarrier", "standard")
 _PAYOUT = r"pay ?out|^(cash|payoff|digital)( amount)?$"
 
@@ -74,16 +82,40 @@ def _is_yes_or_figure(cell: object) -> bool:
     return bool(words.flag(cell)) or claims.is_figure(cell)
 
 
+def _check_own(
+    header: str, column: Column, contracts: Classes, doubts: Doubts, known: bool
+) -> None:
+    """Terms that a column tells of only beside some contracts."""
+    spaced = " ".join(words.split(header))
+
+    def doubt(kinds: tuple[type, ...], test: Callable[[Any], object], why: str) -> None:
+        doubts.add(column.where(contracts.where(kinds.__contains__), test), header, column, why)
+
+    if re.search(rf"{_HIT}|^(is |was )?(touched|hit|breached|triggered)$|touch status", spaced):
+        doubt(BANDED, _is_hit, _WAS_HIT)
+    if "rebate" in spaced:
+        doubt(BANDED, claims.is_figure, "is a rebate, which this row lacks; book it as a touch")
+    if re.search(r"\b(pay|paid|payment|payout|settle\w*)\b", spaced):
+        why = "is not when a OneTouch pays, which is at the hit; book cash less a NoTouch instead"
+        doubt((OneTouch,), lambda cell: re.search("(?i)expir|maturity|deferred", str(cell)), why)
+    if re.search(r"\b(cap|floor)\b", spaced) and not known and not re.search("market|mkt", spaced):
+        why = "may be a limit; only a Cliquet has any, as local_ and global_ floor and cap"
+        doubt(ON_RETURNS, claims.is_figure, why)
+    if re.search(r"(reali[sz]ed|accrued|past|locked( in)?) (var|return|perf)", spaced):
+        doubt(ON_RETURNS, claims.is_figure, "tells of returns so far, which are not priced")
+
+
 def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> None:
-    spaced, everywhere = " ".join(words.split(header)), np.ones(len(column), dtype=bool)
+    spaced = " ".join(words.split(header))
     known = any(guess.force < headers.Force.LIKE for guess in headers.guesses(header))
     if words.key(header).startswith(("model.", "contract.")) and not known:
         doubts.add(column.valued(), header, column, "is under the name of no argument")
     if difflib.get_close_matches(spaced, ["barrier"], 1, 0.9):
         spaced = "barrier"
-    if re.search(r"knocked|(barrier|knock\w*|ko|ki)\b.* (hit|breach|touch|trigger|status)", spaced):
+    _check_own(header, column, contracts, doubts, known)
+    if re.search(_HIT, spaced):
         hit = column.where(contracts.takes("knock"), _is_hit)
-        doubts.add(hit, header, column, "says that the barrier was hit; book what is left instead")
+        doubts.add(hit, header, column, _WAS_HIT)
     if headers.is_other(header):
         return
 
@@ -92,7 +124,8 @@ def check(header: str, column: Column, contracts: Classes, doubts: Doubts) -> No
 
     for feature in _FEATURES:
         if re.search(feature.header, spaced):
-            rows = ~np.logical_or.reduce([~everywhere, *map(contracts.takes, feature.arguments)])
+            has = contracts.where(feature.contracts.__contains__)
+            rows = ~np.logical_or.reduce([has, *map(contracts.takes, feature.arguments)])
             found = column.where(rows, counts if feature.may_be_flag else claims.is_figure)
             target = "dividend_yield" if "dividend_yield" in feature.why else None
             doubts.add(found, header, column, feature.why, target)

@@ -57,8 +57,13 @@ _NAMES = {
     "barrier": "barrierlevel barrierprice lowerbarrier upperbarrier kolevel kilevel knockoutlevel "
     "knockinlevel |",
     "knock": "barriertype knocktype |",
-    "lower": "| lowerbarrier lowerstrike lowerbound",
-    "upper": "| upperbarrier upperstrike upperbound",
+    "lower": "| lowerbarrier lowerstrike lowerbound lowbarrier downbarrier lowerbarrierlevel",
+    "upper": "| upperbarrier upperstrike upperbound highbarrier upbarrier upperbarrierlevel",
+    "start": "| startdate forwardstart forwardstartdate fwdstart fwdstartdate strikesetdate",
+    "local_floor": "| periodfloor periodicfloor",
+    "local_cap": "| periodcap periodiccap",
+    "global_floor": "| totalfloor overallfloor",
+    "global_cap": "| totalcap overallcap",
     "rebate": "rebateamount cashrebate |",
     "fixings": "fixingdates averagingdates fixingschedule | observationdates monitoringdates "
     "numberfixings numfixings nfixings fixingcount",
@@ -162,6 +167,18 @@ def unit(text: str) -> str:
 
 
 def guesses(header: str) -> list[Guess]:
+    found = _guesses(header)
+    targets = {guess.target for guess in found}
+    # A forward start's strike is its moneyness, and a touch's barrier is its lower or its upper.
+    like = ["moneyness"] if "strike" in targets and "moneyness" not in targets else []
+    if not targets & {"lower", "upper"} and not is_other(header):
+        spaced = " ".join(words.split(header))
+        if "barrier" in targets or re.search(r"knock|\b(ko|ki|trigger|touch)\b", spaced):
+            like += ["lower", "upper"]
+    return [*found, *(Guess(name, Force.LIKE) for name in like)]
+
+
+def _guesses(header: str) -> list[Guess]:
     # This is how pandas, Polars and we tell apart two columns of one name.
     parts = words.split(re.sub(r"(\.|_duplicated_)\d+$|\bp\.a\b", "", header))
     core = [

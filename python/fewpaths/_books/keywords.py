@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from . import headers, words
 from .arguments import CLASSES
-from .claims import Claim, is_figure, share
+from .claims import Claim, is_figure, is_set, share
 from .columns import Column
 from .headers import Force
 
@@ -40,8 +40,18 @@ _PUT = (
 )
 _SOLD = r"(?i)^(sell|sold|short)$|\b(sell|sold|short|written)\W(.*\W)?(call|put|option)s?\b"
 _EARLY = r"(?i)^(american|bermudan)$|\b(american|bermudan)\W(call|put|option|style|exercise)"
+_KNOCK_IN = r"(?i)knock[ _-]?in\b|^d?ki$|\band[ _-]in\b"
+# The contracts whose names count as labels on other rows. The list is closed, since a new name
+# would change which rows of someone's book are priced.
+_CONTRACTS = {
+    name: CLASSES["contract"][name]
+    for name in words.among(
+        "european digital rangedigital asian basket spread bestof worstof dualstrike barrier "
+        "lookback bondoption swaption payoff"
+    )
+}
 _OTHER_CONTRACTS = [
-    *(kind.__name__ for name, kind in CLASSES["contract"].items() if name != "european"),
+    *(kind.__name__ for name, kind in _CONTRACTS.items() if name != "european"),
     *("Binary", "KnockIn", "KnockOut", "OneTouch", "NoTouch", "VarianceSwap", "AveragePrice"),
 ]
 _EXOTIC = "(?i)^({})([ _-]?(option|call|put))?$".format(
@@ -155,7 +165,7 @@ def _kind(it: _Text) -> Iterator[Claim]:
     elif it.share(table, 3) > 0.5 and not qualified:
         yield Claim(it.header, "kind", Force.SPARE, translated(it.column, table))
     elif strong and not qualified:
-        usual = {*CLASSES["contract"], *words.STYLES, *_PRODUCTS}
+        usual = {*_CONTRACTS, *words.STYLES, *_PRODUCTS}
         yield it.doubt(
             "kind", lambda cell: table.get(w := words.word(cell)) != "call" and w not in usual
         )
@@ -220,15 +230,23 @@ def _exercise(it: _Text) -> Iterator[Claim]:
             yield it.mentions("exercise", _EARLY)
 
 
+def _knock(it: _Text) -> Iterator[Claim]:
+    """A DoubleBarrier knocks out by default, so any sign that it knocks in must stop it."""
+    if it.named.get("knock") == Force.SAME or it.share(words.KNOCKS, 4) > 0.5:
+        yield Claim(it.header, "knock", Force.SAME, it.column)
+    elif it.says(r"knock(?! ?out)|\bki\b|\bin (or )?out\b|\bout (or )?in\b"):
+        yield it.doubt("knock", lambda c: is_set(c) and words.IN_OR_OUT.get(words.word(c)) != "out")
+    elif not it.says(_PROSE):
+        yield it.mentions("knock", _KNOCK_IN + "|^in$" * it.says(f"barrier|{_TYPE_HEADERS}"))
+
+
 def by_keywords(header: str, column: Column) -> list[Claim]:
     sample = column.sample()
     if flags := yes_no(header, column):
         return [flags]
     named = dict(headers.guesses(header))
     it = _Text(header, column, sample, " ".join(words.split(header)), named)
-    found = [*_kind(it), *_side(it), *_exercise(it)]
-    if named.get("knock") == Force.SAME or it.share(words.KNOCKS, 4) > 0.5:
-        found.append(Claim(header, "knock", Force.SAME, column))
+    found = [*_kind(it), *_side(it), *_exercise(it), *_knock(it)]
     if it.says(_TYPE_HEADERS):
         found.append(it.mentions("contract", _EXOTIC))
     return found

@@ -75,6 +75,9 @@ def _own(table: Table, at: int, name: str, spelt: str, force: Force, chosen: boo
         unit = headers.unit(name) if len(name) > 1 else ""
     doubted = table.units[at] and unit == "%" and claims.scale_in_doubt(column, target, unit)
     if doubted or not claims.suits(unit, target):
+        if not (chosen or role) and target in ARGUMENTS - RESERVED:
+            # It stops only the rows that take it.
+            return Claim(name, target, Force.LIKE, column, counts=claims.is_set)
         raise ValueError(
             f"column {name} is in {table.units[at]!r}, which does not fit {target} or its cells; "
             "write the full values, and clear that unit"

@@ -33,6 +33,14 @@ class Reading(NamedTuple):
     assumed: str
 
 
+def _where_taken(claim: Claim, classes: Mapping[str, Classes]) -> Claim:
+    """A name that is not reserved is someone else's on other rows, as are the habits it shows."""
+    if claim.target not in arguments.ARGUMENTS - arguments.RESERVED:
+        return claim
+    takes = np.logical_or.reduce([one.takes(claim.target) for one in classes.values()])
+    return claim._replace(column=claim.column.only(takes))
+
+
 def _habits(table: Table, found: Sequence[Claim], chosen: cells.Habits) -> cells.Habits:
     """The columns with our own names speak first, since the others may go unread."""
 
@@ -108,12 +116,13 @@ def read(
     as_of: datetime.date | None,
 ) -> Reading:
     layout, doubts = lay_out(table, renames), Doubts()
-    reader = arguments.Reader(_habits(table, layout.claims, chosen), as_of, table.epoch)
     classes = {
         role: Classes(role, layout.names[at], table.columns[at], market if role == "model" else {})
         for role in ROLES
         for at in [layout.roles[role]]
     }
+    telling = [_where_taken(claim, classes) for claim in layout.claims]
+    reader = arguments.Reader(_habits(table, telling, chosen), as_of, table.epoch)
     judged = [(layout.names[at], table.columns[at]) for at in layout.judged]
     for header, column in judged:
         features.check(header, column, classes["contract"], doubts)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._contracts.base import Contract
+from .._contracts.returns import VarianceSwap
 from .._models.base import Model
 from . import arguments, cells
 from .claims import Claim
@@ -93,12 +94,15 @@ class RowReader:
         model = (
             kind.model if isinstance(kind, Entry) else self._model(kind, (*given["model"].items(),))
         )
+        if kinds["contract"] is VarianceSwap:
+            # Its strike is a volatility, so 20% is 0.2 whatever the spot.
+            marked = [(source, cell) for source, cell in marked if source.target != "strike"]
         if marked:
             _check_marks(marked, model, given["contract"])
-        return Trade(model, kinds["contract"](**_unfixed(given["contract"], fields["contract"])))
+        return Trade(model, kinds["contract"](**_unfixed(given["contract"], kinds["contract"])))
 
 
-def _unfixed(terms: dict[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]:
+def _unfixed(terms: dict[str, Any], kind: Any) -> dict[str, Any]:
     """A whole schedule, without the dates that `past_fixings` or `past_extreme` stands for."""
     times = terms.get("fixings")
     if not isinstance(times, tuple) or not (past := sum(time < 0 for time in times)):
@@ -110,7 +114,9 @@ def _unfixed(terms: dict[str, Any], fields: Mapping[str, Any]) -> dict[str, Any]
         return terms | {"fixings": tuple(sorted(times)[len(values) :])}
     fixes = {"past_fixings": "give past_fixings a value for each"}
     fixes["past_extreme"] = "give their extreme as past_extreme"
-    fix = next((fixes[name] for name in fixes if name in fields), "leave them out")
+    fix = next((fixes[name] for name in fixes if name in arguments.FIELDS[kind]), "leave them out")
+    if kind in arguments.ON_RETURNS:
+        fix = f"a {kind.__name__} that is already running is not priced"
     raise ValueError(f"column fixings: it has {past} date(s) before as_of; {fix}")
 
 

@@ -12,7 +12,17 @@ import numpy as np
 from .._args import check
 from .._contracts.vanilla import European
 from . import claims, words
-from .arguments import ARGUMENTS, FIELDS, RESERVED, SPANS, TIMES, TWO_FACED, Reader, default
+from .arguments import (
+    ARGUMENTS,
+    FIELDS,
+    ON_RETURNS,
+    RESERVED,
+    SPANS,
+    TIMES,
+    TWO_FACED,
+    Reader,
+    default,
+)
 from .claims import Claim
 from .classes import Classes
 from .columns import Mask
@@ -46,6 +56,8 @@ class Settlement:
         for claim in found:
             if claim.target == "exercise":
                 self._exercise(claim)
+            elif claim.target == "start" and claim.force < Force.LIKE:
+                self._start(claim)
             elif claim.target == "contract":
                 plain = classes["contract"].where(lambda kind: kind is European)
                 why = "is another contract than this row's European; write it under contract"
@@ -59,6 +71,13 @@ class Settlement:
         among = self.known & ~claim.column.missing
         rows = claim.column.where(among, lambda cell: cell != "european" and claim.counts(cell))
         self._doubt(rows, claim, "is not European, and only European exercise is priced", False)
+
+    def _start(self, claim: Claim) -> None:
+        among = self.classes["contract"].where(lambda kind: kind in ON_RETURNS)
+        rows = claim.column.where(
+            among, lambda cell: claims.is_set(cell) and self._value("start", cell) != 0
+        )
+        self._doubt(rows, claim, "is not today, from which this row's returns would count", False)
 
     def _given(self, *names: str) -> Mask:
         given = [source.column.filled() for source in self.sources if source.target in names]
@@ -190,6 +209,10 @@ def _agree(name: str, one: Any, other: Any) -> bool:
         if name in TIMES | SPANS:
             return math.isclose(one, other, rel_tol=0.015, abs_tol=0.015)
         return math.isclose(one, other, rel_tol=1e-3)
+    if name == "knock":
+        ways = {words.IN_OR_OUT.get(words.word(cell)) for cell in (one, other)}
+        if None not in ways:
+            return len(ways) == 1
     if name in ("kind", "knock"):
         meant = {*words.KINDS.values(), *words.KNOCKS.values()}
         return one == other or not {str(one), str(other)} <= meant

@@ -87,6 +87,9 @@ KNOCKS = {
     for side in ("in", "out")
     for spelling in (way + side, f"{way}and{side}", way[0] + side[0], f"{way[0]}a{side[0]}")
 }
+IN_OR_OUT = _table(
+    out="out knockout ko dko doubleknockout", **{"in": "in knockin ki dki doubleknockin"}
+)
 FLAGS = _table(yes="1 y yes t true x ja oui si wahr vrai", no="0 n no f false nein non falsch faux")
 
 
