@@ -43,6 +43,23 @@ REFUSALS = {
     "fixings needs at least 1": lambda: fp.Asian(strike=1, maturity=1, fixings=[]),
     "elapsed and past_average together": lambda: fp.Asian(strike=1, maturity=1, elapsed=1),
     "needs the remaining fixings": lambda: fp.Asian(strike=1, maturity=1, past_fixings=[1]),
+    "start=2 is after maturity=1": lambda: fp.ForwardStart(start=2, maturity=1),
+    "start must be 0 or more": lambda: fp.ForwardStart(start=-1, maturity=1),
+    "moneyness must be positive": lambda: fp.ForwardStart(start=0, maturity=1, moneyness=0),
+    "a Cliquet needs dates": lambda: fp.Cliquet(maturity=1, fixings=None),
+    "local_floor=0.1 is above local_cap=0": lambda: fp.Cliquet(
+        maturity=1, fixings=4, local_floor=0.1, local_cap=0
+    ),
+    "global_floor=0.1 is above global_cap=0": lambda: fp.Cliquet(
+        maturity=1, fixings=4, global_floor=0.1, global_cap=0
+    ),
+    "maturity must be positive": lambda: fp.VarianceSwap(strike=0.2, maturity=0),
+    "strike must be 0 or more": lambda: fp.VarianceSwap(strike=-0.2, maturity=1),
+    "below upper, got 120 and 80": lambda: fp.DoubleBarrier(**TERMS, lower=120, upper=80),
+    "'out', 'in'; got 'ko'": lambda: fp.DoubleBarrier(**TERMS, lower=80, upper=120, knock="ko"),
+    "NoTouch has no barrier": lambda: fp.NoTouch(maturity=1),
+    "upper must be a finite number": lambda: fp.OneTouch(maturity=1, upper=np.nan),
+    "OneTouch is on 1 asset": lambda: fp.price(THREE, fp.OneTouch(maturity=1, upper=2)),
     "steps must be a whole number": lambda: fp.MonteCarlo(steps=2.5),
     "scheme must be one of fp.Euler()": lambda: fp.MonteCarlo(scheme=fp.Euler),
     "model must be a model": lambda: fp.price(CALL, BASE),
@@ -116,6 +133,12 @@ CALLS = [
     *[(HESTON, CALL, dataclasses.replace(QUICK, scheme=scheme)) for scheme in SCHEMES],
     (CURVED, fp.Barrier(**TERMS, barrier=130, knock="up-and-out"), QUICK),
     (CURVED, fp.Lookback(maturity=1), dataclasses.replace(QUICK, sampler=fp.Sobol())),
+    (HESTON, fp.ForwardStart(start=0.5, maturity=1, moneyness=1.1, kind="put"), QUICK),
+    (HESTON, fp.Cliquet(maturity=1, fixings=[0.5, 1], local_cap=0.05, global_floor=0), QUICK),
+    (HESTON, fp.VarianceSwap(strike=0.2, maturity=1), QUICK),
+    (CURVED, fp.DoubleBarrier(**TERMS, lower=80, upper=130, knock="in"), QUICK),
+    (CURVED, fp.NoTouch(maturity=1, lower=80, fixings=4), QUICK),
+    (CURVED, fp.OneTouch(maturity=1, lower=80, upper=130), QUICK),
     (RATES, fp.Swaption(fixed_rate=0.03, maturity=1, tenor=2), fp.Expansion()),
     (RATES, fp.BondOption(times=[2], cashflows=[100], **TERMS), None),
     *[

@@ -39,14 +39,38 @@ def test_process_pool_by_groups_and_by_ranges():
         )
 
 
+class Counting(ThreadPoolExecutor):
+    sent = 0
+
+    def submit(self, *args):
+        self.sent += 1
+        return super().submit(*args)
+
+
+HESTON = fp.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.06, vol_of_vol=0.4, correlation=-0.7)
+DAILY = fp.Barrier(strike=100, maturity=1, barrier=130, knock="up-and-out", fixings=252)
+
+
+@pytest.mark.filterwarnings("ignore:row 0 did not reach the tolerance")
+@pytest.mark.parametrize(
+    ("model", "contract", "options", "estimator", "is_sent"),
+    [
+        (HESTON, fp.Lookback(maturity=1), {"rtol": 3e-3, "max_work": 2e8}, "hedges", True),
+        # Off the grid the dates cost too little to be sent; a tighter tolerance puts them back.
+        (BASE, DAILY, {"rtol": 1e-4}, "survival", False),
+        (BASE, DAILY, {"rtol": 1e-5, "max_work": 1.5e8}, "conditional", True),
+    ],
+    ids=["hedges", "dates off the grid", "dates on the grid"],
+)
+def test_fitted_hedges_and_dense_dates(model, contract, options, estimator, is_sent):
+    with Counting(2) as pool:
+        frame = fp.price(model, contract, seed=1, executor=pool, **options)
+    assert pool.sent > 1 or not is_sent
+    assert estimator in frame["method"][0]
+    assert frame.drop("seconds").rows() == numbers(model, contract, seed=1, **options)
+
+
 def test_the_controller_sends_ranges_and_errors_come_back():
-    class Counting(ThreadPoolExecutor):
-        sent = 0
-
-        def submit(self, *args):
-            self.sent += 1
-            return super().submit(*args)
-
     with Counting(2) as pool:
         call = BASE, CALL, fp.MonteCarlo(steps=100)
         assert numbers(*call, rtol=3e-3, executor=pool) == numbers(*call, rtol=3e-3)

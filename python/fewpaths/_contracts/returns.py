@@ -108,8 +108,9 @@ class Cliquet(Contract):
         check.store(self, maturity=maturity, fixings=fixings, **limits)
         _check_order("local", self.local_floor, self.local_cap)
         _check_order("global", self.global_floor, self.global_cap)
-        if (floor := self.local_floor) is not None and floor < -1:
-            check.warn(f"local_floor={floor:g} is a return; for {floor:g}%, pass {floor / 100:g}")
+        for name, limit in limits.items():
+            if limit is not None and abs(limit) > (4 if name == "global_cap" else 1):
+                check.warn(f"{name}={limit:g} is a return; for {limit:g}%, pass {limit / 100:g}")
 
     def _claim(self, model: Dynamics) -> Claim:
         self._need_assets(model, 1)
