@@ -48,6 +48,7 @@ class Counting(ThreadPoolExecutor):
 
 
 HESTON = fp.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.06, vol_of_vol=0.4, correlation=-0.7)
+CLIQUET = fp.Cliquet(maturity=1, fixings=12, local_floor=-0.02, local_cap=0.02, global_floor=0)
 DAILY = fp.Barrier(strike=100, maturity=1, barrier=130, knock="up-and-out", fixings=252)
 
 
@@ -55,7 +56,7 @@ DAILY = fp.Barrier(strike=100, maturity=1, barrier=130, knock="up-and-out", fixi
 @pytest.mark.parametrize(
     ("model", "contract", "options", "estimator", "is_sent"),
     [
-        (HESTON, fp.Lookback(maturity=1), {"rtol": 3e-3, "max_work": 2e8}, "hedges", True),
+        (HESTON, CLIQUET, {"rtol": 1e-5, "max_work": 1e8}, "hedges", True),
         # Off the grid the dates cost too little to be sent; a tighter tolerance puts them back.
         (BASE, DAILY, {"rtol": 1e-4}, "survival", False),
         (BASE, DAILY, {"rtol": 1e-5, "max_work": 1.5e8}, "conditional", True),
