@@ -52,7 +52,7 @@ class Side:
 
 def rmse(run: Callable[[int], float], truth: float, seeds: int = SEEDS) -> float:
     """RMS relative error of `run(seed)` over the seeds 1 to `seeds`."""
-    return _rms([run(seed) / truth - 1.0 for seed in range(1, seeds + 1)])
+    return rms([run(seed) / truth - 1.0 for seed in range(1, seeds + 1)])
 
 
 def wall_time(call: Callable[[], object], seconds: float = 0.3) -> float:
@@ -105,7 +105,30 @@ def search(sides: Iterable[Side], truth: float, target: float, budget: float = B
     return timing
 
 
-def _rms(values: Sequence[float]) -> float:
+def refine(
+    error: Callable[..., float], coarsest: Sequence[float], target: float, budget: float = BUDGET
+) -> Timing | None:
+    """Time the cheapest grid from which `error(*grid)` stays within `target`, if one is found.
+
+    Every size of the `coarsest` grid grows by √2 at a time, so the confirmations double it. A grid
+    whose confirmations do not fit in `budget` seconds is marked as extrapolated.
+    """
+    deadline = time.perf_counter() + budget
+    streak: list[tuple[list[int], float]] = []
+    rung = 0
+    while len(streak) <= _CONFIRMATIONS and time.perf_counter() < deadline:
+        grid = [round(size * 2 ** (rung / 2)) for size in coarsest]
+        off = abs(error(*grid))
+        streak = [*streak, (grid, off)] if off <= target else []
+        rung += 1
+    if not streak:
+        return None
+    grid, off = streak[0]
+    setting = " × ".join(map(str, grid)) + " nodes"
+    return Timing(wall_time(lambda: error(*grid)), setting, off, len(streak) <= _CONFIRMATIONS)
+
+
+def rms(values: Sequence[float]) -> float:
     return math.sqrt(np.mean(np.square(values)))
 
 
@@ -167,10 +190,10 @@ class _Ladder(ABC):
 
     def timing(self) -> Timing:
         if rung := self.passed():
-            return Timing(rung.seconds, self._setting(rung.paths), _rms(rung.errors), False)
+            return Timing(rung.seconds, self._setting(rung.paths), rms(rung.errors), False)
         last, paths = self.rungs[-1], self.paths_needed()
         if math.isinf(paths):
-            return Timing(math.inf, self._setting(last.paths), _rms(last.errors), True)
+            return Timing(math.inf, self._setting(last.paths), rms(last.errors), True)
         # Paths are not rounded up to a power of two and cost the least that they ever did.
         per_path = min(rung.seconds / rung.paths for rung in self.rungs)
         return Timing(per_path * paths, self._setting(round(paths)), self.target, True)
@@ -197,7 +220,7 @@ class _SeededLadder(_Ladder):
     seeds = SEEDS
 
     def passed(self) -> _Rung | None:
-        return self.rungs[-1] if _rms(self.rungs[-1].errors) <= self.target else None
+        return self.rungs[-1] if rms(self.rungs[-1].errors) <= self.target else None
 
     def paths_needed(self) -> float:
         last = self.rungs[-1]

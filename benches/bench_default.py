@@ -3,10 +3,11 @@
 import statistics
 import time
 from dataclasses import replace
+from functools import partial
 
 import fewpaths as fp
 import problems
-from accuracy import SEEDS, rmse, search
+from accuracy import SEEDS, rms, search
 from peers import careful, pyfeng_mc, quantlib
 from report import at_least, at_most, note
 from suite import PROBLEMS
@@ -24,17 +25,23 @@ def mean_time(call):
     return statistics.mean(min(once(seed) for _ in range(rounds)) for seed in range(1, SEEDS + 1))
 
 
+def loosest(error, target):
+    """The loosest `rtol` at which `error(rtol, seed)` has an RMS within `target`, if any."""
+    for factor in (40, 30, 20, 14, 10, 8, 6.5, 5, 4, 3, 2, 1):
+        if rms([error(factor * target, seed) for seed in range(1, SEEDS + 1)]) <= target:
+            return factor * target
+    return None
+
+
 def ours(problem):
     """The seconds at the loosest `rtol` that meets the target."""
     model, contract = problems.build(problem)
-    for factor in (40, 30, 20, 14, 10, 8, 6.5, 5, 4, 3, 2, 1):
 
-        def call(seed, rtol=factor * problem.target):
-            return fp.price(model, contract, rtol=rtol, seed=seed, threads=1)["price"][0]
+    def call(rtol, seed):
+        return fp.price(model, contract, rtol=rtol, seed=seed, threads=1)["price"][0]
 
-        if rmse(call, problem.truth) <= problem.target:
-            return mean_time(call)
-    return float("inf")
+    rtol = loosest(lambda rtol, seed: call(rtol, seed) / problem.truth - 1, problem.target)
+    return mean_time(partial(call, rtol)) if rtol else float("inf")
 
 
 def crude_euler(problem):

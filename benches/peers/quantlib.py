@@ -4,6 +4,7 @@ Its multi-factor path generator has no bridge. Its basket engine takes the spect
 correlation, so it already works in principal components.
 """
 
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import QuantLib as ql
@@ -12,7 +13,7 @@ from accuracy import BUDGET, Side, Timing, search
 from suite import Asian, Basket, Call, Heston, HestonCall, Problem
 
 # With 30/360 from the first of a month, every month is exactly a twelfth of a year.
-_TODAY = ql.Date(1, 1, 2025)
+TODAY = ql.Date(1, 1, 2025)
 _DAY_COUNT = ql.Thirty360(ql.Thirty360.BondBasis)
 
 
@@ -41,6 +42,13 @@ def sides(problem: Problem) -> list[Side]:
             steps = [64, 96] if problem.target < 1e-4 else steps
         case _:
             return []
+    return both_ways(pricers, problem, steps)
+
+
+def both_ways(
+    pricers: Mapping[str, Callable[..., float]], problem: object, steps: Sequence[int]
+) -> list[Side]:
+    """Each `pricer(problem, antithetic, steps, paths, seed)`, without and with antithetics."""
     return [
         Side(label + suffix, partial(pricer, problem, antithetic), steps, "unscrambled")
         for label, pricer in pricers.items()
@@ -51,8 +59,8 @@ def sides(problem: Problem) -> list[Side]:
 def heston_process(p: Heston, scheme: int) -> ql.HestonProcess:
     """The problem's model, discretised by one of `ql.HestonProcess`'s schemes."""
     return ql.HestonProcess(
-        _curve(p.rate),
-        _curve(0.0),
+        curve(p.rate),
+        curve(0.0),
         _quote(p.spot),
         p.v0,
         p.kappa,
@@ -65,43 +73,43 @@ def heston_process(p: Heston, scheme: int) -> ql.HestonProcess:
 
 def european_call(p: Call, engine: ql.PricingEngine) -> float:
     """The price that `engine` gives a European call on the problem's terms."""
-    return _value(ql.VanillaOption(_payoff(p), _exercise(p)), engine)
+    return npv(ql.VanillaOption(_payoff(p), _exercise(p)), engine)
 
 
 def _asian(control: bool, p: Asian, antithetic: bool, _steps: int, paths: int, seed: int) -> float:
-    dates = [_date(p.expiry * i / p.fixings) for i in range(1, p.fixings + 1)]
+    dates = [date(p.expiry * i / p.fixings) for i in range(1, p.fixings + 1)]
     option = ql.DiscreteAveragingAsianOption(
         ql.Average.Arithmetic, 0.0, 0, dates, _payoff(p), _exercise(p)
     )
     engine = ql.MCDiscreteArithmeticAPEngine(
-        _black_scholes(p.spot, p.vol, p.rate, 0.0),
+        black_scholes(p.spot, p.vol, p.rate, 0.0),
         brownianBridge=True,
         controlVariate=control,
-        **_sobol(antithetic, paths, seed),
+        **sobol(antithetic, paths, seed),
     )
-    return _value(option, engine)
+    return npv(option, engine)
 
 
 def _basket(p: Basket, antithetic: bool, _steps: int, paths: int, seed: int) -> float:
     assets = [
-        _black_scholes(spot, vol, p.rate, dividend)
+        black_scholes(spot, vol, p.rate, dividend)
         for spot, vol, dividend in zip(p.spots, p.vols, p.dividends, strict=True)
     ]
     process = ql.StochasticProcessArray(assets, ql.Matrix(p.correlation))
     option = ql.BasketOption(ql.AverageBasketPayoff(_payoff(p), ql.Array(p.weights)), _exercise(p))
-    return _value(
-        option, ql.MCEuropeanBasketEngine(process, timeSteps=1, **_sobol(antithetic, paths, seed))
+    return npv(
+        option, ql.MCEuropeanBasketEngine(process, timeSteps=1, **sobol(antithetic, paths, seed))
     )
 
 
 def _heston(p: HestonCall, antithetic: bool, steps: int, paths: int, seed: int) -> float:
     process = heston_process(p, ql.HestonProcess.QuadraticExponentialMartingale)
     return european_call(
-        p, ql.MCEuropeanHestonEngine(process, timeSteps=steps, **_sobol(antithetic, paths, seed))
+        p, ql.MCEuropeanHestonEngine(process, timeSteps=steps, **sobol(antithetic, paths, seed))
     )
 
 
-def _sobol(antithetic: bool, paths: int, seed: int) -> dict[str, object]:
+def sobol(antithetic: bool, paths: int, seed: int) -> dict[str, object]:
     return {
         "traits": "lowdiscrepancy",
         "antitheticVariate": antithetic,
@@ -110,19 +118,19 @@ def _sobol(antithetic: bool, paths: int, seed: int) -> dict[str, object]:
     }
 
 
-def _value(option: ql.Instrument, engine: ql.PricingEngine) -> float:
-    ql.Settings.instance().evaluationDate = _TODAY
+def npv(option: ql.Instrument, engine: ql.PricingEngine) -> float:
+    ql.Settings.instance().evaluationDate = TODAY
     option.setPricingEngine(engine)
     return option.NPV()
 
 
-def _black_scholes(
+def black_scholes(
     spot: float, vol: float, rate: float, dividend: float
 ) -> ql.BlackScholesMertonProcess:
-    surface = ql.BlackConstantVol(_TODAY, ql.NullCalendar(), vol, _DAY_COUNT)
-    surface.enableExtrapolation()  # for speed, as in `_curve`
+    surface = ql.BlackConstantVol(TODAY, ql.NullCalendar(), vol, _DAY_COUNT)
+    surface.enableExtrapolation()  # for speed, as in `curve`
     return ql.BlackScholesMertonProcess(
-        _quote(spot), _curve(dividend), _curve(rate), ql.BlackVolTermStructureHandle(surface)
+        _quote(spot), curve(dividend), curve(rate), ql.BlackVolTermStructureHandle(surface)
     )
 
 
@@ -131,17 +139,17 @@ def _payoff(p: Call) -> ql.PlainVanillaPayoff:
 
 
 def _exercise(p: Call) -> ql.EuropeanExercise:
-    return ql.EuropeanExercise(_date(p.expiry))
+    return ql.EuropeanExercise(date(p.expiry))
 
 
-def _date(years: float) -> ql.Date:
-    return _TODAY + ql.Period(round(12 * years), ql.Months)
+def date(years: float) -> ql.Date:
+    return TODAY + ql.Period(round(12 * years), ql.Months)
 
 
-def _curve(rate: float) -> ql.YieldTermStructureHandle:
-    curve = ql.FlatForward(_TODAY, rate, _DAY_COUNT)
-    curve.enableExtrapolation()  # skips a range check that counts days on every path step
-    return ql.YieldTermStructureHandle(curve)
+def curve(rate: float) -> ql.YieldTermStructureHandle:
+    flat = ql.FlatForward(TODAY, rate, _DAY_COUNT)
+    flat.enableExtrapolation()  # skips a range check that counts days on every path step
+    return ql.YieldTermStructureHandle(flat)
 
 
 def _quote(value: float) -> ql.QuoteHandle:
