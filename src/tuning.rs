@@ -10,7 +10,8 @@ pub mod sampling {
     /// The errors of balanced points are skewed, so Student's quantile is widened by this
     /// (`two_assets`).
     pub const SKEW: f64 = 1.3;
-    /// The same where importance sampling has thinned the tails (`cev`, `heston_with_feller`).
+    /// The same where importance sampling or conditioning has thinned the tails (`cev`,
+    /// `heston_with_feller`).
     pub const SKEW_IF_WEIGHTED: f64 = 1.1;
     /// Few points are skewed more: this over their number is added, and at most 1.
     pub const SKEW_POINTS: u64 = 8;
@@ -212,7 +213,7 @@ pub mod barrier {
     /// that is rarely within a tolerance.
     pub const LEAST_DATES: f64 = 30.0;
     /// They are put back if that error passes this share of the tolerance.
-    pub const THINNING_SHARE: f64 = 0.4;
+    pub const THINNING_SHARE: f64 = 0.7;
 }
 
 /// Fitted hedges.

@@ -197,5 +197,7 @@ FAMILIES = [
     sabr,
     cev_absorbed,
 ]
+# Their answers take a second each, and their prices far longer than the others'.
+COSTLY = [heston_barriers, sabr]
 # One asset, a week to five years, and a volatility from 8% to 60%.
 ORDINARY = [ordinary_barriers, ordinary_heston, ordinary_cev]

@@ -218,12 +218,13 @@ FAMILIES = [
     heston_far_out,
     heston_far_out_unconditioned,
     dense_dates,
-    *desk_families.FAMILIES,
 ]
 
 
 def draw(family, seed, count):
-    rng = np.random.default_rng([seed, (FAMILIES + desk_families.ORDINARY).index(family)])
+    rng = np.random.default_rng(
+        [seed, (FAMILIES + desk_families.FAMILIES + desk_families.ORDINARY).index(family)]
+    )
     return [family(rng) for _ in range(count)]
 
 
@@ -240,7 +241,8 @@ class Score(NamedTuple):
 def score(cases, rtol, seed, **options):
     distances, widths, rows = [], [], []
     for i, (model, contract, truth, slack, atol) in enumerate(cases):
-        frame = fp.price(model, contract, rtol=rtol, atol=atol, seed=seed * 100_000 + i, **options)
+        given = {"rtol": rtol, "atol": atol, "seed": seed * 100_000 + i} | options
+        frame = fp.price(model, contract, **given)
         rows.append(row := frame.row(0, named=True))
         gap = abs(row["price"] - truth)
         distances.append(max(gap - slack, 0) / max(row["error"], 1e-300))

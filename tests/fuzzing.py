@@ -245,7 +245,7 @@ def extension(rng, _):
     spec, column = rng.choice(METHODS[3:])._spec(), np.ones(3)
     options, given = Options(0.1, None, 1e4, 0, 1), [(problem, inputs)]
     order = {"steps": 2, "halvings": 0, "replicates": 2, "first_point": 0, "end_point": 16}
-    order |= {"first_task": 0, "end_task": 1}
+    order |= {"first_task": 0, "end_task": 1, "thinned": False, "hedged": rng.random() < 0.5}
     varying = Columns([(1, column)], None, column, column)
     function, *arguments = rng.choice(
         [

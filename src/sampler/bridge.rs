@@ -35,6 +35,8 @@ pub struct Plan {
     /// How many coordinates after the first are drawn wider than a normal. The log of the weight
     /// that makes up for it is handed over too.
     pub widened: usize,
+    /// Whether a step's last auxiliary variable is uniform.
+    pub uniform: bool,
 }
 
 impl Plan {
@@ -59,7 +61,7 @@ impl Plan {
         for (rank, (_, index)) in (1..).zip(keys) {
             splits[index].rank = rank;
         }
-        Self { splits, due, direction: Vec::new(), widened: 0 }
+        Self { splits, due, direction: Vec::new(), widened: 0, uniform: false }
     }
 
     /// One driver's normalised increments from its coordinates, of which the missing are 0.
@@ -222,8 +224,11 @@ impl Source for Bridge<'_> {
             out[..lanes].copy_from_slice(&top[..lanes]);
         }
         let first = self.plan.steps() * count + self.step * extra.len();
+        let normal = first + extra.len() - usize::from(self.plan.uniform);
         for (dimension, block) in (first..).zip(extra) {
-            self.coordinates.normals(self.batch, dimension, block);
+            let draw =
+                if dimension < normal { Coordinates::normals } else { Coordinates::uniforms };
+            draw(&self.coordinates, self.batch, dimension, block);
         }
         self.step += 1;
     }

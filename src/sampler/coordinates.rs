@@ -42,7 +42,18 @@ impl Coordinates {
         });
     }
 
-    /// Writes coordinate `dimension` of the batch's points.
+    /// Writes coordinate `dimension` of the points as it is, from 0 to 1.
+    pub fn uniforms(&self, batch: Batch, dimension: usize, out: &mut Block) {
+        let mut bits = [0u64; LANES];
+        self.digits(batch, dimension, &mut bits);
+        crate::vectorize!(InstructionSet::best(), simd => {
+            for (bits, out) in bits[..batch.lanes()].as_chunks::<8>().0.iter().zip(out.as_chunks_mut::<8>().0) {
+                *out = math::open_unit(u64x8::load_array_ref(simd, bits)).to_array();
+            }
+        })
+    }
+
+    /// Writes coordinate `dimension` of the points as a normal.
     pub fn normals(&self, batch: Batch, dimension: usize, out: &mut Block) {
         let mut bits = [0u64; LANES];
         self.digits(batch, dimension, &mut bits);

@@ -56,6 +56,8 @@ pub struct Noise {
     pub drivers: usize,
     /// How many independent auxiliary variables follow.
     pub extra: usize,
+    /// Whether the last of them is uniform from 0 to 1 instead. Only a bridge supplies that.
+    pub uniform: bool,
     /// Set if the step correlates the drivers itself, by a factor triangular in this order.
     pub factor_order: Option<Vec<usize>>,
     /// The law of all the variables, if it is discrete; otherwise they are normal.
@@ -71,6 +73,12 @@ impl Noise {
     pub fn draw<'g>(&mut self, sde: &Sde<'g>) -> Expr<'g> {
         self.extra += 1;
         sde.graph.var(Var::Noise(self.count() - 1))
+    }
+
+    /// A last auxiliary variable, which is uniform.
+    pub fn draw_uniform<'g>(&mut self, sde: &Sde<'g>) -> Expr<'g> {
+        self.uniform = true;
+        self.draw(sde)
     }
 
     /// The increment of each of the SDE's own drivers, over the root of the step.

@@ -23,16 +23,17 @@ pub(super) struct Variance<'g> {
     pub stretch: Expr<'g>,
 }
 
+/// `h (exp(x) − 1 − x)/x²`, without its cancellation.
+fn second<'g>(x: Expr<'g>, h: Expr<'g>) -> Expr<'g> {
+    let series = h * (0.5 + x * (1.0 / 6.0) + x * x * (1.0 / 24.0));
+    x.abs().less(1e-4).select(series, (h * x.exprel() - h) * x.recip())
+}
+
 /// The end and the integral of `v' = level − decay v` over `h`.
 fn relax<'g>(v: Expr<'g>, level: Expr<'g>, decay: Expr<'g>, h: Expr<'g>) -> [Expr<'g>; 2] {
     let x = -decay * h;
     let span = h * x.exprel();
-    // (span − h)/x, without its cancellation.
-    let second = x
-        .abs()
-        .less(1e-4)
-        .select(h * (0.5 + x * (1.0 / 6.0) + x * x * (1.0 / 24.0)), (span - h) * x.recip());
-    [v * x.exp() + level * span, v * span + level * h * second]
+    [v * x.exp() + level * span, v * span + level * h * second(x, h)]
 }
 
 impl<'g> Variance<'g> {
@@ -77,7 +78,8 @@ impl<'g> Variance<'g> {
         }
     }
 
-    /// The end value has its exact mean and variance. The integrals are regressed on it.
+    /// The end value has its exact mean and variance. The integrals are regressed on it, which
+    /// keeps that of the variance above zero on a step from zero to zero.
     fn matched(root: SquareRoot<'g>) -> Self {
         let SquareRoot { state, driver, level, decay, scale } = root;
         let graph = level.graph;
@@ -90,12 +92,13 @@ impl<'g> Variance<'g> {
             graph.var(Var::Noise(driver)),
             true,
         );
+        // The covariance of the integral and the end, over the square of the scale.
         let cubic = x.abs().less(0.1).select(
             kept * (1.0 + x * x * 0.05) * (1.0 / 6.0),
             ((kept * kept - 1.0) * 0.5 - x * kept) * x.recip().powi(3),
         );
-        let second = x.abs().less(1e-4).select(h * 0.5, (span - h) * x.recip());
-        let covariance = v.max(0.0) * (kept * h * second) + level.max(0.0) * cubic * h.powi(3);
+        let covariance =
+            v.max(0.0) * (kept * h * second(x, h)) + level.max(0.0) * cubic * h.powi(3);
         let moved = shock * scale * covariance * spread.recip();
         Self {
             root,

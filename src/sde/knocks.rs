@@ -204,9 +204,15 @@ impl Problem {
     /// What is left once the knocks whose bits are set in `hits` have been hit today.
     pub fn after(&self, graph: &Graph, hits: usize) -> Self {
         let mut sde = Sde::load(graph, self);
-        let hit = sde.knocks().0.into_iter().enumerate().filter(|(i, _)| hits >> i & 1 == 1);
-        let hit = Knocks(hit.map(|entry| entry.1).collect());
-        let settle = |expr| hit.given(expr, usize::MAX);
+        let (hit, open): (Vec<_>, Vec<_>) =
+            sde.knocks().0.into_iter().enumerate().partition(|(i, _)| hits >> i & 1 == 1);
+        let [hit, open] =
+            [hit, open].map(|some| Knocks(some.into_iter().map(|entry| entry.1).collect()));
+        // One hit may leave the other barriers with nothing to decide.
+        let settle = |expr| {
+            let settled = hit.given(expr, usize::MAX);
+            if let [only] = open.outcomes(settled)[..] { only } else { settled }
+        };
         sde.underlying = settle(sde.underlying);
         for (state, flag) in sde.interest.clone() {
             if let Some(flag) = settle(flag).as_number() {

@@ -39,10 +39,13 @@ impl<'t> Outside<'t> {
     }
 }
 
+/// The paths outside a fold, and the factor of the controls' covariance on them.
+type Fold<'t> = (Vec<Outside<'t>>, Option<Cholesky<f64, Dyn>>);
+
 /// What all rows' fits share. Each tally counts alike.
 pub struct Regression<'t> {
     controls: usize,
-    folds: [(Vec<Outside<'t>>, Option<Cholesky<f64, Dyn>>); FOLDS],
+    folds: [Fold<'t>; FOLDS],
 }
 
 impl<'t> Regression<'t> {

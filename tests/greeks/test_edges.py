@@ -124,7 +124,7 @@ def test_a_running_lookback_with_one_fixing_left_or_none():
 
 def test_vega_on_paths_that_reach_zero_variance():
     model = fp.Heston(spot=100, v0=0.04, kappa=1.5, theta=0.04, vol_of_vol=1, correlation=-0.7)
-    row = greek(model, CALL, "vega", fp.MonteCarlo(steps=50, paths=100_000))
+    row = greek(model, CALL, "vega", fp.MonteCarlo(steps=50, paths=400_000))
     assert row["method"].endswith("differences")
     # Euler's bias at 50 steps is a tenth at most, this far from Feller's condition.
     assert abs(row["value"] - 17.4989) <= 4 * row["std_error"] + 1.75
@@ -170,3 +170,22 @@ def test_a_book_notes_a_greek_that_a_row_lacks():
     assert (delta["converged"], delta["value"] < 0) == (True, True)
     assert (vega["value"], vega["problem"]) == (None, None)
     assert "has no vega" in vega["method"]
+
+
+@pytest.mark.parametrize("fixings", [None, 12])
+def test_the_vega_of_a_variance_swap_whose_noise_is_small_or_mere_rounding(fixings):
+    def price(move):
+        vol = 0.2 + move
+        return math.exp(-0.05) * (vol**2 + (0.05 - vol**2 / 2) ** 2 / (fixings or math.inf))
+
+    swap = fp.VarianceSwap(strike=0.1, maturity=1, fixings=fixings)
+    row = greek(BASE, swap, "vega", rtol=1e-2)
+    assert_covers(row, slope(price, 1e-3), key="value")
+    assert row["error"] < 0.005
+
+
+@pytest.mark.parametrize("upper", [None, 120])
+def test_what_was_paid_at_a_hit_is_known_and_has_no_theta(upper):
+    touch = fp.OneTouch(maturity=1, lower=105, upper=upper)
+    assert (one(BASE, touch)["price"], one(BASE, touch)["paths"]) == (pytest.approx(1), 0)
+    assert greek(BASE, touch, "theta")["value"] == pytest.approx(0, abs=1e-9)

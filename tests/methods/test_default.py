@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+import desk_families
 import families
 import fewpaths as fp
 import oracles
@@ -27,6 +28,23 @@ def test_the_bound_holds_on_a_seeded_sample():
     assert sum(s.covered * size for s, size in zip(scores, sizes, strict=True)) >= 0.98 * sum(sizes)
     assert max(score.worst for score in scores) <= 3
     assert min(score.converged for score in scores[::2]) >= 0.95
+
+
+def test_the_bound_holds_on_a_seeded_sample_of_the_desks_problems():
+    sizes = {f: 8 if f in desk_families.COSTLY else 40 for f in desk_families.FAMILIES}
+    groups = [families.draw(family, UNTUNED_SEED, size) for family, size in sizes.items()]
+    scores = [families.score(cases, 2e-2, UNTUNED_SEED) for cases in groups]
+    covered = sum(s.covered * size for s, size in zip(scores, sizes.values(), strict=True))
+    assert covered >= 0.98 * sum(sizes.values())
+    assert max(score.worst for score in scores) <= 3
+    assert min(score.converged for score in scores) == 1
+
+
+@pytest.mark.parametrize("family", desk_families.ORDINARY)
+def test_ordinary_problems_need_little_work(family):
+    cases = families.draw(family, UNTUNED_SEED, 100)
+    score = families.score(cases, 2e-3, UNTUNED_SEED, atol=1e-4, max_work=2e7)
+    assert (score.converged, score.covered >= 0.98, score.worst <= 3) == (1, True, True)
 
 
 def test_a_lognormal_price_needs_no_paths_however_far_the_strike():

@@ -175,7 +175,8 @@ class System:
         """`level` plus a step function, and its integral from today. Each piece takes a parameter
         for its start and one for its value."""
         today, last = self.today or self.expr(0), self.expr(0)
-        value, integral = last, level * (self.time - today)
+        until = self.apply("max", self.time, today) if self.today else self.time
+        value, integral = last, level * (until - today)
         for piece in range(pieces):
             start, new = self.param(), self.param()
             value = (
@@ -183,7 +184,7 @@ class System:
                 if piece
                 else new
             )
-            span = self.apply("max", self.time, start) - self.apply("max", today, start)
+            span = self.apply("max", until, start) - self.apply("max", today, start)
             integral, last = integral + (new - last) * span, new
         return level + value, integral
 

@@ -49,7 +49,7 @@ class Stencil(NamedTuple):
 
 
 @functools.cache
-def _weights(offsets: tuple[int, ...], order: int) -> list[list[float]]:
+def _weights(offsets: tuple[int, ...], order: int, in_time: bool) -> list[list[float]]:
     """The weights of a derivative, of its gap from the one without the outermost offsets, and of
     that one's gap from the next."""
 
@@ -58,8 +58,10 @@ def _weights(offsets: tuple[int, ...], order: int) -> list[list[float]]:
         found = dict(zip(used, np.linalg.solve(powers, np.eye(len(used))[order]), strict=True))
         return [math.factorial(order) * float(found.get(offset, 0)) for offset in offsets]
 
-    reach = max(map(abs, offsets))
-    rules = [solve([k for k in offsets if abs(k) <= reach - fewer]) for fewer in range(3)]
+    # The gap over one point is a single term, which may vanish. A step in time is so short that
+    # this does no harm, and that rounding would hide a wider gap's fall.
+    nearest, dropped = sorted(offsets, key=abs), 1 if in_time else 2
+    rules = [solve(nearest[: max(len(offsets) - dropped * fewer, order + 1)]) for fewer in range(3)]
     return [rules[0], *(-np.diff(rules, axis=0)).tolist()]
 
 
@@ -141,7 +143,11 @@ def _by_expansion(
                 raise rows
             prices.append([row[0] for row in rows])
         values, gaps = np.concatenate(
-            [np.array(_weights(offsets, k)[:2]) @ prices / step**k for k in orders], axis=1
+            [
+                np.array(_weights(offsets, k, bool(moves[0].horizon))[:2]) @ prices / step**k
+                for k in orders
+            ],
+            axis=1,
         )
         units = np.concatenate([np.abs(prices).max(axis=0) / size**k for k in orders])
         gap = np.abs(gaps) / np.maximum(np.abs(values) + units, 1e-300)
@@ -209,7 +215,14 @@ def differences(
         floor = _LEAST_TRUNCATION * (step / size) ** 6
         stencils = [
             Stencil._make(
-                [*([w / step**k for w in part] for part in _weights(offsets, k)), floor, size**-k]
+                [
+                    *(
+                        [w / step**k for w in part]
+                        for part in _weights(offsets, k, bool(moves[0].horizon))
+                    ),
+                    floor,
+                    size**-k,
+                ]
             )
             for k in orders
         ]

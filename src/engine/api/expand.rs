@@ -1,7 +1,9 @@
 //! Expansions of many groups, in parallel.
 
 use super::price::price;
-use crate::engine::plan::{Compiled, Job, Method, Request, Simulation, Tolerance};
+use crate::engine::plan::{
+    Compiled, ImportanceDirection, Job, Method, Request, Simulation, Tolerance,
+};
 use crate::engine::run::tasks;
 use crate::error::{Error, Result, refuse};
 use crate::expansion::Law;
@@ -109,8 +111,13 @@ pub fn prices(
 
 /// About the underlying's mean, deviation and skew: by expansion, or else from a few paths.
 pub fn spread(compiled: &Compiled, inputs: &Inputs, runner: &Runner) -> Result<[f64; 3]> {
-    if let Ok(law) = law(compiled, inputs, 2, runner) {
-        return Ok([law.forward + law.shift, law.deviation, law.skew]);
+    let unless_rounding = |mean: f64, deviation: f64, skew: f64| {
+        if deviation > 1e-13 * mean.abs() { [mean, deviation, skew] } else { [mean, 0.0, 0.0] }
+    };
+    if let Ok(law) = law(compiled, inputs, 2, runner)
+        && (law.deviation == 0.0 || ImportanceDirection::follows(law))
+    {
+        return Ok(unless_rounding(law.forward + law.shift, law.deviation, law.skew));
     }
     let (inputs, method) = (
         compiled.prepare(inputs)?,
@@ -121,5 +128,5 @@ pub fn spread(compiled: &Compiled, inputs: &Inputs, runner: &Runner) -> Result<[
     let mut tally = simulation.tally(1);
     tasks::run(&simulation, 0..256, &mut tally, runner)?;
     let underlying = tally.pooled[inputs.rows.len()];
-    Ok([underlying.mean, underlying.variance().sqrt(), 0.0])
+    Ok(unless_rounding(underlying.mean, underlying.variance().sqrt(), 0.0))
 }

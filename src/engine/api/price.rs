@@ -67,7 +67,6 @@ pub fn estimate(
             paths: 0,
             steps: 0,
             description: "known today".into(),
-            ..outcome
         });
     }
     method.check()?;

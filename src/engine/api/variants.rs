@@ -34,6 +34,7 @@ pub(super) fn run(
 ) -> Result<Outcome> {
     let (compiled, inputs) = &given[0];
     let (outputs, split) = (request.outputs(inputs.rows.len()), Split::new(&method, given.len()));
+    let mut approximate = None;
     // A difference would magnify the approximation's error near a barrier.
     if method.automatic
         && matches!(request, Request::Prices)
@@ -42,33 +43,38 @@ pub(super) fn run(
         let (given, mut method) = ([(*compiled, thinned)], method);
         method.variant.thinned = true;
         let jobs = jobs(&given, method, request, runner)?;
-        let is_coarse = |s: &Standing, _| s.estimate.approximation > THINNING_SHARE * s.allowed;
-        match controller::run(&jobs, &outputs, split, tolerance, is_coarse, runner)? {
-            Ending::Done(outcome) => return Ok(outcome),
-            Ending::Left { spent } => tolerance.max_work -= spent,
+        let is_coarse = |Standing { estimate, budget, allowed }: &Standing, _| {
+            estimate.approximation > budget.sampling.max(THINNING_SHARE * allowed)
+                && budget.total() > *allowed
+        };
+        let ending = controller::run(&jobs, &outputs, split, tolerance, is_coarse, runner)?;
+        if !ending.left {
+            return Ok(ending.outcome);
         }
+        tolerance.max_work -= ending.spent;
+        approximate = Some(ending.outcome);
     }
-    if let Ok(h) = std::env::var("FP_HEDGE") {
-        method.variant.hedged = h == "1";
-    } // TRACE
     loop {
         let jobs = jobs(given, method, request, runner)?;
         let may_hedge = jobs[0].gains_by_hedges()?;
-        let may_hedge = may_hedge && std::env::var("FP_HEDGE").is_err(); // TRACE
-        if may_hedge && controller::first_work(&jobs, split, runner) > WORTHWHILE {
-            method.variant.hedged = true;
-            continue;
-        }
-        let is_long = |standing: &Standing, spent: f64| {
-            let needed = spent * (standing.budget.sampling / standing.allowed).powi(2).max(1.0);
-            may_hedge
-                && !standing.is_met()
-                && needed > WORTHWHILE
-                && 4.0 * spent < tolerance.max_work
-        };
-        match controller::run(&jobs, &outputs, split, tolerance, is_long, runner)? {
-            Ending::Done(outcome) => return Ok(outcome),
-            Ending::Left { spent } => tolerance.max_work -= spent,
+        if !may_hedge || controller::first_work(&jobs, split, runner) <= WORTHWHILE {
+            let is_long = |standing: &Standing, spent: f64| {
+                let needed = spent * (standing.budget.sampling / standing.allowed).powi(2).max(1.0);
+                let has_room = 4.0 * spent < tolerance.max_work;
+                may_hedge && has_room && !standing.is_met() && needed > WORTHWHILE
+            };
+            let Ending { outcome, spent, left } =
+                controller::run(&jobs, &outputs, split, tolerance, is_long, runner)?;
+            if !left {
+                // All dates may take more work than there is.
+                let error = |outcome: &Outcome| {
+                    outcome.rows.iter().filter_map(|row| row.error).sum::<f64>()
+                };
+                return Ok(approximate
+                    .filter(|other| error(other) < error(&outcome))
+                    .unwrap_or(outcome));
+            }
+            tolerance.max_work -= spent;
         }
         method.variant.hedged = true;
     }

@@ -103,12 +103,11 @@ pub fn first_work(jobs: &[Job], split: Split, runner: &Runner) -> f64 {
     )
 }
 
-pub enum Ending {
-    Done(Outcome),
-    /// Another variant should be tried, with the work that is left after this much.
-    Left {
-        spent: f64,
-    },
+pub struct Ending {
+    pub outcome: Outcome,
+    pub spent: f64,
+    /// Whether the variant was given up.
+    pub left: bool,
 }
 
 /// `leave` says, from an output and the work so far, whether to give this variant up.
@@ -134,51 +133,26 @@ pub fn run(
             standing(&multilevel, &rule, output, estimate, &tolerance)
         };
         let standings: Vec<_> = outputs.iter().map(standing).collect();
-        if std::env::var("FP_TRACE").is_ok() {
-            let s = &standings[0];
-            eprintln!(
-                "{:.6} se {:.1e} rare {:.1e} disc {:.1e} model {:.1e} / {:.1e} {}",
-                s.estimate.value.value,
-                s.estimate.value.std_error,
-                s.budget.rare_events,
-                s.budget.discretisation,
-                s.budget.model,
-                s.allowed,
-                multilevel
-                    .levels
-                    .iter()
-                    .zip(&s.estimate.changes)
-                    .map(|(l, c)| format!(
-                        "[{}x{} {:.1e}~{:.1e}]",
-                        l.steps(),
-                        16 << l.doublings(),
-                        c.value,
-                        c.std_error
-                    ))
-                    .collect::<String>()
-            );
-        } // TRACE
-        if standings.iter().any(|standing| leave(standing, multilevel.spent)) {
-            return Ok(Ending::Left { spent: multilevel.spent });
-        }
+        let left = standings.iter().any(|standing| leave(standing, multilevel.spent));
         let mut unmet: Vec<_> = standings.iter().filter(|s| s.budget.total() > s.allowed).collect();
         // The row that is nearest goes first, so that a hopeless one cannot use up the work.
         unmet.sort_by(|a, b| a.excess().total_cmp(&b.excess()));
         let mut actions = unmet.into_iter().map(|standing| decide(standing, &rule, &costs));
-        match actions.find(|action| *action != Action::Stop).unwrap_or(Action::Stop) {
+        match actions.find(|action| !left && *action != Action::Stop).unwrap_or(Action::Stop) {
             Action::AddLevel => multilevel.add_level()?,
             Action::DropBelow(level) => multilevel.drop_below(level),
             Action::Double(levels) => multilevel.double(levels)?,
             Action::Stop => {
                 let rows = outputs.iter().zip(&standings);
-                return Ok(Ending::Done(Outcome {
+                let outcome = Outcome {
                     rows: rows
                         .map(|(output, standing)| report(&multilevel, output, standing))
                         .collect(),
                     paths: multilevel.paths(),
                     steps: multilevel.top().steps(),
                     description: jobs[0].describe(),
-                }));
+                };
+                return Ok(Ending { outcome, spent: multilevel.spent, left });
             }
         }
     }

@@ -13,6 +13,7 @@ mod tables;
 pub(super) mod thinning;
 
 pub use compiled::Compiled;
+pub(super) use importance::ImportanceDirection;
 pub use job::Job;
 pub use method::{Estimate, MAX_REPLICATES, Method, Outcome, Sampler, Tolerance};
 pub use request::{Direction, Output, Request, Stencil};

@@ -78,7 +78,9 @@ fn supply(job: &Job, grid: &Grid) -> Result<Supply> {
         Sampler::PseudoRandom if steps.is_some() && !romberg => Supply::Stream,
         _ => {
             let live: Vec<_> = grid.times.iter().map(|time| time.max(job.inputs.today)).collect();
-            Supply::Bridge(Plan::new(&live, grid.halvings))
+            let mut plan = Plan::new(&live, grid.halvings);
+            plan.uniform = noise.uniform;
+            Supply::Bridge(plan)
         }
     })
 }

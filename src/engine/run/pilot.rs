@@ -27,11 +27,9 @@ pub fn guide(job: &mut Job, runner: &Runner) -> Result<()> {
     {
         let batch = Batch { first_replicate: REPLICATE, replicates: 1, start, points: LANES };
         worker.walk(batch, runner, |index, frame| {
-            for (values, &state) in
-                indices.binary_search(&index).iter().flat_map(|_| 0..).zip(&guided.regressors)
-            {
-                states[indices.partition_point(|&i| i < index)][values]
-                    .extend(frame.states()[state].0);
+            if let Ok(place) = indices.binary_search(&index) {
+                let pairs = states[place].iter_mut().zip(&guided.regressors);
+                pairs.for_each(|(values, &state)| values.extend(frame.states()[state].0));
             }
             Ok(())
         })?;

@@ -6,7 +6,7 @@
 
 use ndarray::Array2;
 
-use super::affine::{Affine, C, step_back, stretches};
+use super::affine::{Affine, C, Law, step_back, stretches};
 use super::split::Parts;
 use crate::estimator::builder::Builder;
 use crate::graph::{Expr, Var};
@@ -83,7 +83,7 @@ impl Modes {
             let numbers = shapes().flat_map(|(u, decay)| {
                 let (u, decay) = (u / variance.sqrt(), decay / level);
                 let back =
-                    |later, (law, span): &(_, f64)| step_back(*law, C::new(0.0, u), *span, later);
+                    |later, (law, span): &(&Law, f64)| step_back(law, C::new(0.0, u), *span, later);
                 let [a, b] = stretches.iter().rev().fold([C::default(), C::from(-decay)], back);
                 [u, decay, a.re, a.im, b.re, b.im]
             });

@@ -123,7 +123,7 @@ pub fn compile(problem: &Problem, full: &Sde, recipe: &Recipe) -> Result<Program
     let mut stepped = split.stepped(recipe.scheme)?;
     split.observe(&knocks.removed_from(full), &mut stepped);
     let continuous = knocks.0.iter().any(|knock| knock.continuous);
-    let uniform = continuous.then(|| stepped.step.noise.draw(&stepped.sde).norm_cdf());
+    let uniform = continuous.then(|| stepped.step.noise.draw_uniform(&stepped.sde));
     let images = [1.0, -1.0].map(|mirror| {
         let each =
             knocks.0.iter().map(|k| follow((full, &split), &mut stepped, k, mirror, uniform));
