@@ -180,6 +180,9 @@ pub mod transforms {
     /// The highest is where the transform has fallen to this, or else at most the next.
     pub const DAMPED: f64 = 1e-3;
     pub const HIGHEST: f64 = 400.0;
+    /// A mode is scaled by `1/(1 + u/FADING)`, so that the ridge holds a high one tighter. Steps
+    /// get its mean right only slowly, which no level shows (`heston_forward_starts`).
+    pub const FADING: f64 = 2.0;
     /// The frequencies of one return, over its deviation. The high ones serve a low variance.
     pub const RETURN_FREQUENCIES: [f64; 6] = [0.5, 1.1, 1.9, 3.0, 4.6, 7.0];
     /// The `k` of each `exp(−k v)` on a date, with `v` over its mean.

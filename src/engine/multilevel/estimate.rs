@@ -45,7 +45,7 @@ pub fn regressions<'m>(multilevel: &'m Multilevel) -> Vec<Option<Regression<'m>>
         let finest = multilevel.levels.iter().rev().take(FITTED_LEVELS);
         let tallies: Vec<_> = finest.map(|level| &level.parts[index].tally).collect();
         let controls: Vec<_> = controls(job).collect();
-        let paths = tallies[0].counts.iter().sum::<f64>();
+        let paths = tallies[0].fitted.iter().sum::<f64>();
         let has_modes = job.program.transforms.is_some() || job.program.modes.is_some();
         let ridge = if has_modes { RIDGE.max(transforms::RIDGE / paths) } else { RIDGE };
         (near && !controls.is_empty()).then(|| Regression::new(&tallies, &controls, ridge))

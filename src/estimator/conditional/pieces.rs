@@ -128,7 +128,7 @@ mod tests {
     fn the_mean_of_a_piecewise_linear_function_matches_quadrature() {
         let graph = Graph::default();
         let s = price(&graph);
-        let function = (s - 90.0).clamp(-5.0, 20.0) * s.less(130.0) + (s * 0.5 - 40.0).abs();
+        let function = (s * 0.5 - 45.0).abs().min(20.0) * s.less(140.0);
         let law = Lognormal { median: graph.number(100.0), deviation: graph.state(0) };
         let cuts: Vec<_> = breaks(function).unwrap().into_iter().map(|b| law.reaching(b)).collect();
         let mean = graph.evaluate(&[law.mean(&cuts, |_| function)], |_| 0.3)[0];

@@ -90,7 +90,10 @@ impl<'g> Moves<'g> {
         let to = (from + self.shock + self.push * distance).max(0.0);
         let depth = from * to * self.rate;
         let is_near = depth.greater(-20.0) * depth.less(0.0);
-        let survival = is_near.rarely((1.0 - depth.exp()).pow(self.rest), depth.less(0.0));
+        let survival = is_near.rarely(
+            ((1.0 - depth.max(-30.0).exp()).max(1e-300).ln() * self.rest).exp(),
+            depth.less(0.0),
+        );
         let next = (to * to - self.pulls[1]).sqrt() * survival * self.growth;
         builder.replay_step(y, next);
         [y, next].map(|y| y.pow(1.0 / self.rest))

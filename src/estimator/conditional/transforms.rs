@@ -12,7 +12,7 @@ use crate::estimator::builder::Builder;
 use crate::graph::Expr;
 use crate::grid::Grid;
 use crate::problem::Inputs;
-use crate::tuning::transforms::{DAMPED, FREQUENCIES, HIGHEST, SPACING};
+use crate::tuning::transforms::{DAMPED, FADING, FREQUENCIES, HIGHEST, SPACING};
 
 /// Given the other noises, a mode has the mean `exp(level + i u phase − u² variance/2)`.
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ impl<'g> Exponent<'g> {
 /// Computes the means of the controls that [`add`] made.
 pub struct Transforms {
     affine: Affine,
-    /// The place of its constants: whether they are on, then each frequency and its two means.
+    /// The place of its constants: for each mode its scale, its frequency and its two means.
     pub first: usize,
 }
 
@@ -63,15 +63,14 @@ fn top_frequency(size: impl Fn(f64) -> f64) -> f64 {
 
 /// Adds the controls, each times `weight`.
 pub fn add<'g>(builder: &mut Builder<'_, 'g>, affine: Affine, of: Exponent<'g>, weight: Expr<'g>) {
-    let first = builder.reserve_constants(1 + 3 * FREQUENCIES);
-    let on = builder.constant(first);
+    let first = builder.reserve_constants(4 * FREQUENCIES);
     for k in 0..FREQUENCIES {
-        let [u, real, imaginary] = [1, 2, 3].map(|i| builder.constant(first + 3 * k + i));
+        let [scale, u, real, imaginary] = [0, 1, 2, 3].map(|i| builder.constant(first + 4 * k + i));
         let u = u * f64::from(k > 0);
         let (size, angle) = ((of.level - of.variance * (u * u * 0.5)).exp(), of.phase * u);
         for (wave, mean) in [(angle.cos(), real), (angle.sin(), imaginary)].into_iter().take(k + 1)
         {
-            builder.control(on.select(weight * (size * wave - mean), 0.0));
+            builder.control(scale.select(weight * (size * wave - mean) * scale, 0.0));
         }
     }
     builder.transforms = Some(Transforms { affine, first });
@@ -105,9 +104,11 @@ impl Transforms {
         };
         let whole = mean(0.0).modulus();
         let frequencies = frequencies(top_frequency(|u| mean(u).modulus() / whole));
-        let each = frequencies.into_iter().map(|u| (u * unit, mean(u)));
-        let constants: Vec<_> =
-            [1.0].into_iter().chain(each.flat_map(|(u, m)| [u, m.re, m.im])).collect();
+        let numbers = |u: f64| {
+            let mean = mean(u);
+            [(1.0 + u / FADING).recip(), u * unit, mean.re, mean.im]
+        };
+        let constants: Vec<_> = frequencies.into_iter().flat_map(numbers).collect();
         (unit < 1e6 && constants.iter().all(|constant| constant.is_finite())).then_some(constants)
     }
 }
