@@ -175,6 +175,10 @@ pub mod importance {
 pub mod transforms {
     /// Sixteen leave about 1e-4 of a call's deviation, and eight ten times as much.
     pub const FREQUENCIES: usize = 16;
+    /// Below this spread of a variance, half as many do as well and are quicker to fit.
+    pub const SWINGING: f64 = 1.0;
+    /// Below this one, an average's best direction is nearly the same on all paths.
+    pub const CALM: f64 = 0.1;
     /// The lowest are this far apart, over the log price's deviation: a period of 16 deviations.
     pub const SPACING: f64 = 0.4;
     /// The highest is where the transform has fallen to this, or else at most the next.
@@ -187,8 +191,9 @@ pub mod transforms {
     pub const RETURN_FREQUENCIES: [f64; 6] = [0.5, 1.1, 1.9, 3.0, 4.6, 7.0];
     /// The `k` of each `exp(−k v)` on a date, with `v` over its mean.
     pub const DECAYS: [f64; 3] = [0.3, 1.2, 4.0];
-    /// The modes are nearly dependent, and a free fit would follow the scheme's own paths with large
-    /// coefficients that fail on the true ones. So the ridge is this over the number of paths.
+    /// The modes are nearly dependent, and a free fit would follow the scheme's own paths with
+    /// large coefficients that fail on the true ones. So the ridge is this over the number of
+    /// paths.
     pub const RIDGE: f64 = 0.03;
 }
 
@@ -257,7 +262,7 @@ pub mod base_grid {
     /// A variance that reaches zero within a small part of a step looks alike on all such grids
     /// (`ordinary_heston`). Past the second many steps, its visits there are short.
     pub const SWINGS_PER_STEP: f64 = 4.0;
-    pub const MOST_FOR_SWINGS: f64 = 16.0;
+    pub const MOST_FOR_SWINGS: f64 = 8.0;
     /// Equations that the expansion's solver gives up on are rough or blow up, and get this many.
     pub const UNSOLVED_STEPS: usize = 32;
     /// The most that it is given, which leaves room for eight halvings.

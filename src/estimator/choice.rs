@@ -11,6 +11,9 @@ use crate::tape::Tape;
 /// Nearer to 1, a power of the price loses its digits.
 const MOST_EXPONENT: f64 = 0.9999;
 
+/// A replay keeps some kilobytes for each date, so this many take a few hundred megabytes.
+const MOST_REPLAYED: usize = 20_000;
+
 /// What the expansion offers.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Guidance {
@@ -64,10 +67,13 @@ impl Choices {
         }
     }
 
-    pub fn estimator(&self, inputs: &Inputs, guidance: Guidance) -> Estimator {
+    /// `calm` says that the other noise hardly changes the price's variance, and no strike is far.
+    pub fn estimator(&self, inputs: &Inputs, guidance: Guidance, calm: bool) -> Estimator {
         let numbers = || self.initial.numbers(|var| inputs.value(var));
         let positive = || numbers()[0] > 0.0;
         let absorbable = || positive() && (0.0..=MOST_EXPONENT).contains(&numbers()[1]);
+        let line =
+            self.line && inputs.schedules.iter().map(Vec::len).sum::<usize>() <= MOST_REPLAYED;
         match guidance {
             _ if inputs.spacing > 0.0 => Estimator::Survival,
             Guidance::Nothing if self.survival && !self.other_noise => Estimator::Survival,
@@ -78,9 +84,9 @@ impl Choices {
             }
             Guidance::Nothing => Estimator::Plain,
             _ if self.terminal => Estimator::Terminal,
-            Guidance::Curve if !self.other_noise => Estimator::Preintegrated,
-            _ if self.line && self.power && absorbable() => Estimator::Power,
-            _ if self.line && self.other_noise && !self.power => Estimator::Average,
+            Guidance::Curve if calm || !self.other_noise => Estimator::Preintegrated,
+            _ if line && self.power && absorbable() => Estimator::Power,
+            _ if line && self.other_noise && !self.power => Estimator::Average,
             Guidance::Curve | Guidance::NearZero => Estimator::Preintegrated,
             Guidance::Direction => Estimator::Weighted,
         }

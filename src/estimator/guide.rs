@@ -1,6 +1,6 @@
-//! Where a path stands: the mean and the deviation that its key will have at maturity, each taken as
-//! linear in the states now. A few pilot paths give the coefficients. They only shape the hedges,
-//! so their errors cost variance and never add bias.
+//! Where a path stands: the mean and the deviation that its key will have at maturity, each taken
+//! as linear in the states now. A few pilot paths give the coefficients. They only shape the
+//! hedges, so their errors cost variance and never add bias.
 
 use nalgebra::{DMatrix, DVector};
 

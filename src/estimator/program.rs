@@ -57,6 +57,8 @@ pub struct Recipe {
     pub hedging: Option<Hedging>,
     /// Whether the dates of barriers were taken off the grid.
     pub thinned: bool,
+    /// Whether a square-root variance varies widely, which takes more Fourier modes.
+    pub swinging: bool,
     /// The parameters in which pathwise derivatives are wanted.
     pub params: Vec<usize>,
     /// The kinds of leg to compile: every leg in turn for Newton's control, which hedges each

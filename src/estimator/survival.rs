@@ -1,7 +1,7 @@
 //! Barriers by the probability of survival.
 //!
-//! Given a path on the grid, no barrier of a set `A` is hit with probability `W_A`, the product over
-//! the steps of the bridge's chances. By inclusion and exclusion those give the chance of each
+//! Given a path on the grid, no barrier of a set `A` is hit with probability `W_A`, the product
+//! over the steps of the bridge's chances. By inclusion and exclusion those give the chance of each
 //! outcome, and the estimator is the payoff's mean over the outcomes. It is continuous in the path,
 //! and a knock-in is the plain option less the knock-out. Barriers on different assets are taken as
 //! independent within a step. Source: Gobet (2000), for the order.
@@ -127,7 +127,7 @@ fn mean<'g>(
 }
 
 /// The SDE with a state for the survival of each set that is needed, and its step.
-struct Weighted<'g> {
+struct Followed<'g> {
     sde: Sde<'g>,
     step: Step<'g>,
     survivals: BTreeMap<usize, Expr<'g>>,
@@ -135,7 +135,7 @@ struct Weighted<'g> {
     error: Option<Expr<'g>>,
 }
 
-impl<'g> Weighted<'g> {
+impl<'g> Followed<'g> {
     fn new(full: &Sde<'g>, knocks: &Knocks<'g>, recipe: &Recipe) -> Result<Self> {
         let (graph, mut sde) = (full.graph, knocks.removed_from(full));
         let (mut step, barriers) = (recipe.scheme.step(&sde)?, Barriers::new(&sde, knocks));
@@ -219,7 +219,7 @@ fn sampled<'g>(builder: &mut Builder<'_, 'g>) -> (Path<'g>, Expr<'g>, Tail) {
 
 pub(super) fn compile(problem: &Problem, full: &Sde, recipe: &Recipe) -> Result<Program> {
     let (graph, knocks) = (full.graph, followed(full, recipe.thinned));
-    let Weighted { mut sde, step, survivals, error } = Weighted::new(full, &knocks, recipe)?;
+    let Followed { mut sde, step, survivals, error } = Followed::new(full, &knocks, recipe)?;
     let outcomes = outcomes(&knocks, full.underlying);
     sde.underlying = mean(&outcomes, |outcome| outcome, |set| survivals[&set]);
     let mut builder = Builder::new(problem, &sde, step);

@@ -1,10 +1,10 @@
 //! The chance that a Brownian bridge stays within a band on `m` evenly spaced dates.
 //!
 //! In units of one date's deviation the path is a Gaussian random walk. Killed at a barrier, that
-//! has the eigenfunctions `sin(k h(g) + k³ c(g))` to third order in `k`. Here `h` is the distance `g`
-//! plus [`SHIFT`] plus a thin layer, and `c` is a constant plus a multiple of the same layer. So the
-//! method of images holds on `h`, each image corrected by a third derivative.
-//! Source: Siegmund and Yuh (1982); Broadie, Glasserman and Kou (1997), for the shift.
+//! has the eigenfunctions `sin(k h(g) + k³ c(g))` to third order in `k`. Here `h` is the distance
+//! `g` plus [`SHIFT`] plus a thin layer, and `c` is a constant plus a multiple of the same layer.
+//! So the method of images holds on `h`, each image corrected by a third derivative. Source:
+//! Siegmund and Yuh (1982); Broadie, Glasserman and Kou (1997), for the shift.
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI, TAU};
 

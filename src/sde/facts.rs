@@ -13,6 +13,9 @@ pub struct Root {
     pub reversions: f64,
     /// Its noise's variance over its own mean size; 0 where it keeps off zero.
     pub swings: f64,
+    /// The same with its reversion: about three times its integral's variance over its squared
+    /// mean.
+    pub spread: f64,
 }
 
 pub struct Facts {
@@ -185,7 +188,8 @@ impl Facts {
             let mean = (initial + level * life / 2.0) / (1.0 + decay.max(0.0) * life / 2.0);
             let swings =
                 if 4.0 * level < square && mean > 0.0 { square * life / mean } else { 0.0 };
-            Root { reversions: decay * life, swings }
+            let spread = square * life / mean / (1.0 + decay.max(0.0) * life / 2.0).powi(2);
+            Root { reversions: decay * life, swings, spread }
         };
         self.roots.numbers(|var| inputs.value(var)).as_chunks().0.iter().map(root).collect()
     }

@@ -105,7 +105,8 @@ pub struct Tally {
     /// Each column over all replicates.
     pub pooled: Vec<Moments>,
     /// The sum of a row or a control times 1, and times each control up to itself, in each fold;
-    /// and last a row's squares. It is over the first points alone, and empty in a tally that has none of those.
+    /// and last a row's squares. It is over the first points alone, and empty in a tally that has
+    /// none of those.
     pub products: Array3<f64>,
     /// The samples in those sums, in each fold.
     pub fitted: [f64; FOLDS],

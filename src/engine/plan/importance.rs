@@ -5,7 +5,7 @@
 
 use crate::estimator::{Constants, CurveGuess, Guidance, Proposal};
 use crate::expansion::Law;
-use crate::problem::{Kind, Leg, Problem};
+use crate::problem::{Inputs, Kind, Leg, Problem};
 use crate::tuning::importance::*;
 
 /// Beyond this many deviations a probability is no longer a floating-point number.
@@ -88,6 +88,13 @@ impl ImportanceDirection {
             ..NEAR_DEVIATIONS if absorbs => Guidance::NearZero,
             _ => Guidance::Curve,
         }
+    }
+
+    /// Whether every strike lies where the expansion is a good guide.
+    pub fn is_near(&self, inputs: &Inputs) -> bool {
+        inputs
+            .legs()
+            .all(|leg| leg.kind.is_linear() || self.crossing(leg.strike).abs() < TRUSTED_DEVIATIONS)
     }
 
     /// Centres the proposal and the curve on where the rows pay.

@@ -15,6 +15,7 @@ use crate::estimator::{Control, Estimator, Guidance, Guide, Program, Recipe};
 use crate::expansion::Expanded;
 use crate::problem::{Inputs, Kind, Leg};
 use crate::sampler::factor;
+use crate::tuning::transforms::{CALM, SWINGING};
 
 /// Newton's control keeps a state for each leg, so their number is limited.
 const MAX_HEDGES: usize = 2000;
@@ -70,7 +71,12 @@ impl<'a> Job<'a> {
             }
         });
         let choices = method.automatic.then(|| compiled.choices()).transpose()?;
-        let estimator = choices.map_or(Estimator::Plain, |c| c.estimator(inputs, guidance));
+        let roots = choices.map(|_| compiled.facts().roots(inputs)).unwrap_or_default();
+        let swinging = roots.iter().any(|root| root.spread > SWINGING);
+        let calm = !roots.is_empty()
+            && roots.iter().all(|root| root.spread < CALM)
+            && importance.as_ref().is_some_and(|direction| direction.is_near(inputs));
+        let estimator = choices.map_or(Estimator::Plain, |c| c.estimator(inputs, guidance, calm));
         let hedging = choices.filter(|_| method.variant.hedged).and_then(|c| c.hedging(inputs));
         let mut rows = Cow::from(&inputs.rows[..]);
         if let Some(direction) = &mut importance {
@@ -95,8 +101,17 @@ impl<'a> Job<'a> {
         let scheme = scheme.for_steps(method.steps.unwrap_or(1));
         let (params, directions) = pathwise::directions(compiled, inputs, &method, request)?;
         let thinned = inputs.spacing > 0.0;
-        let recipe =
-            Recipe { params, scheme, antithetic, control, estimator, hedging, thinned, kinds };
+        let recipe = Recipe {
+            params,
+            scheme,
+            antithetic,
+            control,
+            estimator,
+            hedging,
+            thinned,
+            swinging,
+            kinds,
+        };
         let program = compiled.program(&recipe)?;
         let correlation = inputs.correlation().filter(|_| program.simulated_drivers.is_none());
         let factor =

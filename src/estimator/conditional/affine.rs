@@ -25,7 +25,8 @@ pub struct Law {
     explained: f64,
 }
 
-/// The variance's state, and its initial value with the fields of a [`Law`], if the model is affine.
+/// The variance's state, and its initial value with the fields of a [`Law`], if the model is
+/// affine.
 fn law<'g>(split: &Split<'g>) -> Option<(usize, [Expr<'g>; 8])> {
     let (sde, graph) = (&split.sde, split.sde.graph);
     let [variance] = sde.drift[split.variance].states()[..] else { return None };

@@ -48,7 +48,7 @@ pub fn compile<'g>(problem: &Problem, full: &Sde<'g>, recipe: &Recipe) -> Result
     builder.control(across - 1.0);
     if let Some(affine) = Affine::new(problem, &split) {
         let exponent = exponent(&mut builder, &line);
-        transforms::add(&mut builder, affine, exponent, across);
+        transforms::add(&mut builder, affine, exponent, across, recipe);
     }
     let [actual, fitted, weight] =
         [actual, fitted, weight].map(|e| builder.result("the payoff", e));

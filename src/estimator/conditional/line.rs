@@ -10,8 +10,8 @@ use crate::graph::{Expr, Var};
 use crate::grid::Grid;
 use crate::sde::Sde;
 
-/// How one step's return enters the underlying. With the underlying less the strike as `P − N`, both
-/// positive, `weight` is its effect on `log(P/N)`, and `damping` that on `log √(P N)`.
+/// How one step's return enters the underlying. With the underlying less the strike as `P − N`,
+/// both positive, `weight` is its effect on `log(P/N)`, and `damping` that on `log √(P N)`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Exposure {
     pub weight: f64,
@@ -93,7 +93,8 @@ impl<'g> Line<'g> {
     }
 }
 
-/// Replays the observers on a price, given on dates and after steps, and gives the underlying there.
+/// Replays the observers on a price, given on dates and after steps, and gives the underlying
+/// there.
 pub fn replay<'g>(
     builder: &mut Builder<'_, 'g>,
     (full, split): (&Sde<'g>, &Split<'g>),

@@ -5,8 +5,8 @@
 //! between the ends of a step. A value is linear in the price near zero, so the price is multiplied
 //! by its chance of survival. That keeps the step continuous, and close to a martingale.
 //!
-//! No smooth curve follows a price that is absorbed, so the own noise is integrated along the path's
-//! [`Line`] by a trapezoid rule whose nodes are shifted at random, which is unbiased.
+//! No smooth curve follows a price that is absorbed, so the own noise is integrated along the
+//! path's [`Line`] by a trapezoid rule whose nodes are shifted at random, which is unbiased.
 
 use super::line::{self, Line};
 use super::split::{Split, Stepped};

@@ -40,6 +40,7 @@ pub fn compile(problem: &Problem, sde: &Sde, recipe: &Recipe) -> Result<Program>
             affine,
             Exponent::terminal(x - variance * 0.5, variance),
             weight,
+            recipe,
         );
     }
     builder.settle(&main, recipe);

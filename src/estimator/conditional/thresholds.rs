@@ -2,10 +2,10 @@
 //!
 //! Given those and the bridge of its own noise, the whole path rises with one normal `Z`: the own
 //! noise's end. So each barrier is hit beyond a threshold in `Z`, the least over the dates, or over
-//! the steps with the bridge's extreme drawn. The payoff is then piecewise linear in the final price
-//! and is integrated over `Z` in closed form, on the own bridge and on its mirror image. What the
-//! payoff adds from other observers, such as interest on a rebate, is sampled on the path itself.
-//! Source: Achtsis, Cools and Nuyens (2013), for the conditioning.
+//! the steps with the bridge's extreme drawn. The payoff is then piecewise linear in the final
+//! price and is integrated over `Z` in closed form, on the own bridge and on its mirror image. What
+//! the payoff adds from other observers, such as interest on a rebate, is sampled on the path
+//! itself. Source: Achtsis, Cools and Nuyens (2013), for the conditioning.
 
 use super::affine::Affine;
 use super::pieces::{self, Lognormal};
@@ -145,7 +145,7 @@ pub fn compile(problem: &Problem, full: &Sde, recipe: &Recipe) -> Result<Program
     let (main, one) = (builder.path(builder.noise()), graph.number(1.0));
     let Parts { centre, variance, own } = now;
     if let Some(affine) = Affine::new(problem, &split) {
-        transforms::add(&mut builder, affine, Exponent::terminal(centre, variance), one);
+        transforms::add(&mut builder, affine, Exponent::terminal(centre, variance), one, recipe);
     }
     if let Some(hedging) = recipe.hedging {
         let key = split.initial * now.log().exp();

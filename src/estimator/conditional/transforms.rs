@@ -9,6 +9,7 @@ use nalgebra::ComplexField;
 use super::affine::{Affine, C, Law, step_back, stretches};
 use super::line::Exposure;
 use crate::estimator::builder::Builder;
+use crate::estimator::program::Recipe;
 use crate::graph::Expr;
 use crate::grid::Grid;
 use crate::problem::Inputs;
@@ -32,19 +33,20 @@ impl<'g> Exponent<'g> {
 /// Computes the means of the controls that [`add`] made.
 pub struct Transforms {
     affine: Affine,
+    count: usize,
     /// The place of its constants: for each mode its scale, its frequency and its two means.
     pub first: usize,
 }
 
-/// The frequencies up to `top`, for a deviation of 1. They spread out, since high ones are damped.
-fn frequencies(top: f64) -> [f64; FREQUENCIES] {
+/// `count` frequencies up to `top`, for a deviation of 1. They spread out, as high ones are damped.
+fn frequencies(count: usize, top: f64) -> impl Iterator<Item = f64> {
     let at = |k: usize, stretch: f64| SPACING * (k as f64 * stretch).sinh() / stretch;
     let (mut low, mut high) = (1e-6, 2.0);
     for _ in 0..40 {
         let middle = (low + high) / 2.0;
-        *(if at(FREQUENCIES - 1, middle) < top { &mut low } else { &mut high }) = middle;
+        *(if at(count - 1, middle) < top { &mut low } else { &mut high }) = middle;
     }
-    std::array::from_fn(|k| at(k, low))
+    (0..count).map(move |k| at(k, low))
 }
 
 /// Where `size`, which falls from 1, reaches [`DAMPED`]. It is continuous in `size`, so that
@@ -62,9 +64,16 @@ fn top_frequency(size: impl Fn(f64) -> f64) -> f64 {
 }
 
 /// Adds the controls, each times `weight`.
-pub fn add<'g>(builder: &mut Builder<'_, 'g>, affine: Affine, of: Exponent<'g>, weight: Expr<'g>) {
-    let first = builder.reserve_constants(4 * FREQUENCIES);
-    for k in 0..FREQUENCIES {
+pub fn add<'g>(
+    builder: &mut Builder<'_, 'g>,
+    affine: Affine,
+    of: Exponent<'g>,
+    weight: Expr<'g>,
+    recipe: &Recipe,
+) {
+    let count = if recipe.swinging { FREQUENCIES } else { FREQUENCIES / 2 };
+    let first = builder.reserve_constants(4 * count);
+    for k in 0..count {
         let [scale, u, real, imaginary] = [0, 1, 2, 3].map(|i| builder.constant(first + 4 * k + i));
         let u = u * f64::from(k > 0);
         let (size, angle) = ((of.level - of.variance * (u * u * 0.5)).exp(), of.phase * u);
@@ -73,7 +82,7 @@ pub fn add<'g>(builder: &mut Builder<'_, 'g>, affine: Affine, of: Exponent<'g>, 
             builder.control(scale.select(weight * (size * wave - mean) * scale, 0.0));
         }
     }
-    builder.transforms = Some(Transforms { affine, first });
+    builder.transforms = Some(Transforms { affine, count, first });
 }
 
 impl Transforms {
@@ -103,12 +112,12 @@ impl Transforms {
             (constant + slope * initial).exp()
         };
         let whole = mean(0.0).modulus();
-        let frequencies = frequencies(top_frequency(|u| mean(u).modulus() / whole));
+        let frequencies = frequencies(self.count, top_frequency(|u| mean(u).modulus() / whole));
         let numbers = |u: f64| {
             let mean = mean(u);
             [(1.0 + u / FADING).recip(), u * unit, mean.re, mean.im]
         };
-        let constants: Vec<_> = frequencies.into_iter().flat_map(numbers).collect();
+        let constants: Vec<_> = frequencies.flat_map(numbers).collect();
         (unit < 1e6 && constants.iter().all(|constant| constant.is_finite())).then_some(constants)
     }
 }
