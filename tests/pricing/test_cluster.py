@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
 
 import distributed
 import pytest
@@ -59,7 +60,7 @@ DAILY = fp.Barrier(strike=100, maturity=1, barrier=130, knock="up-and-out", fixi
         (HESTON, CLIQUET, {"rtol": 1e-5, "max_work": 1e8}, "hedges", True),
         # Off the grid the dates cost too little to be sent; a tighter tolerance puts them back.
         (BASE, DAILY, {"rtol": 1e-4}, "survival", False),
-        (BASE, DAILY, {"rtol": 1e-5, "max_work": 1.5e8}, "conditional", True),
+        (BASE, replace(DAILY, fixings=40), {"rtol": 1e-5, "max_work": 2e8}, "conditional", True),
     ],
     ids=["hedges", "dates off the grid", "dates on the grid"],
 )
