@@ -84,7 +84,8 @@ pub mod rare {
     pub const HEDGED_TAIL: f64 = 1.0;
     /// Paths that straddle a discontinuity do so in either direction, so half of them count.
     pub const SPIKE_SHARE: f64 = 0.5;
-    /// A step of the value between two counts of jumps, in deviations of the value.
+    /// A step of the value between two counts of jumps, in deviations of the value. It is divided by
+    /// their mean: with more, each step is smaller, and more of them would have to round alike.
     pub const COUNT_STEP: f64 = 2.0;
     /// A jump of a size that no path has drawn passes a strike by about this share of a deviation.
     pub const JUMP_OVERSHOOT: f64 = 0.3;
@@ -103,6 +104,8 @@ pub mod rare {
     pub const INTEGRATED_SHARE: f64 = 0.9;
     /// A kink three deviations out is passed by about this share of the usual distance to it.
     pub const KINK_SHARE: f64 = 0.1;
+    /// The probe's falls, in logs, times this reach as far as any run's (`dividends`).
+    pub const FLOOR_REACH: u32 = 3;
     /// Paths that just meet a tolerance say nothing of a tail below this share of it
     /// (`heston_far_out`).
     pub const TAIL_SHARE: f64 = 0.5;

@@ -280,6 +280,8 @@ impl<'a, 'g> Builder<'a, 'g> {
         if !self.jumps.is_empty() && !self.controls.is_empty() {
             self.control(graph.number(0.0));
         }
+        let mut changes = self.jumps.iter().flatten();
+        self.marks.draws_sizes = changes.any(|change| change.1.vars().contains(&Var::Mark));
         let mut columns = self.watched.clone();
         let controls = (columns.len()..columns.len() + self.controls.len()).collect();
         columns.extend(&self.controls);
@@ -332,6 +334,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             exposures: None,
             guided: self.guided,
             life: self.life,
+            count: None,
             controls,
             simulated_drivers: None,
             widened: 0,

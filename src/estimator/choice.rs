@@ -1,6 +1,6 @@
 //! Which estimators a problem's graph allows, and which of them the default method takes.
 
-use super::conditional::{Split, increments, line, terminal, thresholds};
+use super::conditional::{Series, Split, increments, line, terminal, thresholds};
 use super::hedges::{self, Hedging};
 use super::program::Estimator;
 use super::survival;
@@ -27,6 +27,8 @@ pub enum Guidance {
 
 pub struct Choices {
     terminal: bool,
+    /// Gives the growth of the price by a jump, if a series can stand for them.
+    series: Option<Tape>,
     line: bool,
     /// Whether the price is a power, and not lognormal.
     power: bool,
@@ -54,7 +56,9 @@ impl Choices {
             split.as_ref().is_some_and(|s| s.power.is_none() && test(sde, s))
         };
         Self {
-            terminal: applies(terminal::applies),
+            terminal: terminal::applies(sde),
+            series: Split::at_maturity(sde)
+                .and_then(|split| Some(Tape::of_numbers(&[Series::new(&split)?.growth]))),
             line: split.as_ref().is_some_and(|split| line::applies(sde, split)),
             power: power.is_some(),
             thresholds: applies(thresholds::applies),
@@ -98,6 +102,12 @@ impl Choices {
             Guidance::Curve | Guidance::NearZero => Estimator::Preintegrated,
             Guidance::Direction => Estimator::Weighted,
         }
+    }
+
+    /// Of the terminal estimator's series, given the mean count of each source of jumps.
+    pub fn terms(&self, inputs: &Inputs, counts: &[f64]) -> usize {
+        let growth = |tape: &Tape| tape.numbers(|var| inputs.value(var))[0];
+        self.series.as_ref().map_or(0, |tape| Series::terms(counts[0], growth(tape)))
     }
 
     /// The estimators to try before the `usual` one.

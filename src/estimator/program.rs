@@ -66,6 +66,8 @@ pub struct Recipe {
     pub calendar: Calendar,
     /// Of an iteration for a threshold.
     pub turns: usize,
+    /// Of the series over the count of jumps; 0 if they are drawn.
+    pub terms: usize,
     /// Whether the dates of barriers were taken off the grid.
     pub thinned: bool,
     /// Whether a square-root variance varies widely, which takes more Fourier modes.
@@ -151,4 +153,6 @@ pub struct Program {
     pub guided: Option<Guided>,
     /// The constant that holds the maturity.
     pub life: Option<usize>,
+    /// The one that holds the mean count of jumps, if a series stands for them.
+    pub count: Option<usize>,
 }

@@ -34,6 +34,8 @@ pub struct Marks {
     pub tail: Tail,
     /// Whether all triggers are levels of the one noise, integrated along its direction.
     pub on_levels: bool,
+    /// Whether the size of some jump is drawn, and not integrated.
+    pub draws_sizes: bool,
 }
 
 impl<'g> Builder<'_, 'g> {

@@ -21,6 +21,7 @@ pub struct Counts {
     /// Whether each count is drawn half as often as the one before. Balanced points give each
     /// exactly its share, and the one point that is left over differs between scrambles.
     pub is_stratified: bool,
+    pub mean: f64,
 }
 
 impl Counts {
@@ -30,9 +31,9 @@ impl Counts {
         means.iter().map(own).collect()
     }
 
-    /// The largest weight of a path that jumps.
-    pub fn heaviest(&self) -> f64 {
-        self.weights[1..].iter().copied().fold(0.0, f64::max)
+    /// The largest weight of a path with `least` jumps or more.
+    pub fn heaviest(&self, least: usize) -> f64 {
+        self.weights[least.min(self.weights.len() - 1)..].iter().copied().fold(0.0, f64::max)
     }
 
     fn of(mean: f64, stratified: bool) -> Self {
@@ -43,7 +44,7 @@ impl Counts {
             let shares = (1..=chances.len()).map(|n| 0.5f64.powi(n as i32));
             let weights = chances.iter().zip(shares.clone()).map(|(chance, share)| chance / share);
             let below = shares.map(|share| 1.0 - share).collect();
-            return Self { below, weights: weights.collect(), is_stratified: true };
+            return Self { below, weights: weights.collect(), is_stratified: true, mean };
         }
         let below = chances.iter().scan(0.0, |sum, chance| {
             *sum += chance;
@@ -51,7 +52,7 @@ impl Counts {
         });
         let mut weights = vec![f64::from(mean > 0.0); chances.len()];
         weights[0] = 1.0;
-        Self { below: below.collect(), weights, is_stratified: mean == 0.0 }
+        Self { below: below.collect(), weights, is_stratified: mean == 0.0, mean }
     }
 }
 

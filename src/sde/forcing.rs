@@ -4,7 +4,7 @@ use super::Sde;
 use super::knocks::append;
 use crate::graph::{Expr, Graph, Op, Var};
 use crate::problem::Problem;
-use crate::tuning::rare::KINK_SHARE;
+use crate::tuning::rare::{FLOOR_REACH, KINK_SHARE};
 
 /// Only this many can be forced, comparisons before kinks.
 const MAX_FORCED: usize = 64;
@@ -48,7 +48,14 @@ impl Problem {
                 // An asset is not negative before a drop, so its floor lifts it by at most the cash.
                 Op::Max if dropped.is_some() && a.is_zero() => {
                     let cash = graph.substitute(&[b], |var| var.state().map(|_| a))[0].abs();
-                    [switch - cash.min(switch * KINK_SHARE), b]
+                    // Without jumps, it is out of reach unless a fall a few times as deep meets it.
+                    let initial = dropped.map_or(switch, |entry| sde.initial[entry.0]);
+                    let deeper = initial * (switch * initial.recip()).powi(FLOOR_REACH);
+                    let near = (cash * deeper.recip())
+                        .powi(2)
+                        .min(1.0)
+                        .max(f64::from(!sde.jumps.is_empty()));
+                    [switch - cash.min(switch * KINK_SHARE) * near, b]
                 }
                 Op::Less | Op::LessEqual => [0.0, 1.0].map(|side| graph.number(side)),
                 _ => [a, if op == Op::Abs { -a } else { b }]

@@ -115,8 +115,9 @@ fn apply<S: Simd>(simd: S, op: Op, span: Loop, tables: &[Table]) {
             let (code, time) = unsafe { (*span.from[0].0, *span.from[1].0) };
             let (reading, is_shared) = (Reading::of(code), span.from[1].1 == 0);
             if let Some(table) = tables.get(reading.table).filter(|_| is_shared) {
-                let blend = table.blend(time, reading);
-                return each!(simd, span, |_, _, x| table.at(blend, reading.by_place, x));
+                let mut room = [0.0; LANES];
+                let rows = table.rows(table.blend(time, reading), reading.by_place, &mut room);
+                return each!(simd, span, |_, _, x| table::at(&rows, reading.by_place, x));
             }
             each!(simd, span, |_, time, x| {
                 let each = std::array::from_fn(|i| table::lookup(tables, [code, time[i], x[i]]));

@@ -54,53 +54,78 @@ impl Table {
         }
     }
 
-    /// The derivative of order `by_place` at `x`.
+    /// The rows of `blend` as one in `room`, if they fit there and share their cells.
     #[inline(always)]
-    pub fn at<S: Simd>(&self, blend: Blend, by_place: usize, x: f64x8<S>) -> f64x8<S> {
-        let mut sum = x * 0.0;
-        for (row, weight) in blend {
-            if weight == 0.0 {
-                continue;
-            }
-            let ([first, scale], points) =
-                (self.places[row], &self.points[row * self.width..][..self.width]);
-            let last = self.width - 4;
-            let place = ((x - first) * scale).max(0.0).min(last as f64);
-            let cell = place.floor();
-            let (cells, mut near) = (cell.to_array(), [[0.0; 8]; 4]);
-            for lane in 0..8 {
-                let window = &points[(cells[lane] as i32 as usize).min(last)..][..4];
-                for k in 0..4 {
-                    near[k][lane] = window[k];
-                }
-            }
-            let (a, b) = (f64x8::load_array(x.simd, near[0]), f64x8::load_array(x.simd, near[1]));
-            let (c, d) = (f64x8::load_array(x.simd, near[2]), f64x8::load_array(x.simd, near[3]));
-            // The derivatives at the start of the cell.
-            let (f, second) = (place - cell, (a - b) + (c - b));
-            let (first, third) = ((c - a) * 0.5, (b - c).mul_add(3.0, d - a));
-            let value = match by_place {
-                0 => third
-                    .mul_add(f * (1.0 / 3.0), second)
-                    .mul_add(f * 0.5, first)
-                    .mul_add(f, second.mul_add(1.0 / 6.0, b)),
-                1 => third.mul_add(f * 0.5, second).mul_add(f, first),
-                2 => third.mul_add(f, second),
-                _ => third,
-            };
-            sum = value.mul_add(weight * scale.powi(by_place as i32), sum);
+    pub fn rows<'a>(&'a self, blend: Blend, by_place: usize, room: &'a mut [f64]) -> [Row<'a>; 2] {
+        let [low, high] = blend.map(|(row, weight)| {
+            let [first, scale] = self.places[row];
+            let weight = (0..by_place).fold(weight, |weight, _| weight * scale);
+            Row { first, scale, weight, points: &self.points[row * self.width..][..self.width] }
+        });
+        if self.places[blend[0].0] != self.places[blend[1].0] || room.len() < self.width {
+            return [low, high];
         }
-        sum
+        for ((sum, a), b) in room.iter_mut().zip(low.points).zip(high.points) {
+            *sum = low.weight * a + high.weight * b;
+        }
+        [Row { weight: 1.0, points: &room[..self.width], ..low }, Row { weight: 0.0, ..high }]
     }
+}
+
+/// A spline at one time, with its weight.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    first: f64,
+    scale: f64,
+    weight: f64,
+    points: &'a [f64],
+}
+
+/// The derivative of order `by_place` at `x`.
+#[inline(always)]
+pub fn at<S: Simd>(rows: &[Row; 2], by_place: usize, x: f64x8<S>) -> f64x8<S> {
+    let mut sum = x * 0.0;
+    for &Row { first, scale, weight, points } in rows {
+        if weight == 0.0 {
+            continue;
+        }
+        let last = points.len() - 4;
+        let place = ((x - first) * scale).max(0.0).min(last as f64);
+        let cell = place.floor();
+        // Adding 2⁵² leaves a whole number in the low bits.
+        let (cells, mut near) = ((cell + 2f64.powi(52)).to_array(), [[0.0; 8]; 4]);
+        for lane in 0..8 {
+            let window = &points[(cells[lane].to_bits() as u32 as usize).min(last)..][..4];
+            near[lane / 2][lane % 2 * 4..][..4].copy_from_slice(window);
+        }
+        let (p, q) = (f64x8::load_array(x.simd, near[0]), f64x8::load_array(x.simd, near[1]));
+        let (r, s) = (f64x8::load_array(x.simd, near[2]), f64x8::load_array(x.simd, near[3]));
+        let ((even, odd), (later_even, later_odd)) = (p.deinterleave(q), r.deinterleave(s));
+        let ((a, c), (b, d)) = (even.deinterleave(later_even), odd.deinterleave(later_odd));
+        // The derivatives at the start of the cell.
+        let (f, second) = (place - cell, (a - b) + (c - b));
+        let (first, third) = ((c - a) * 0.5, (b - c).mul_add(3.0, d - a));
+        let value = match by_place {
+            0 => third
+                .mul_add(f * (1.0 / 3.0), second)
+                .mul_add(f * 0.5, first)
+                .mul_add(f, second.mul_add(1.0 / 6.0, b)),
+            1 => third.mul_add(f * 0.5, second).mul_add(f, first),
+            2 => third.mul_add(f, second),
+            _ => third,
+        };
+        sum = value.mul_add(weight, sum);
+    }
+    sum
 }
 
 /// One value; NaN if there is no such table.
 pub fn lookup(tables: &[Table], [code, time, x]: [f64; 3]) -> f64 {
     let (reading, simd) = (Reading::of(code), fearless_simd::Fallback::new());
-    let at = |table: &Table| {
-        table.at(table.blend(time, reading), reading.by_place, f64x8::splat(simd, x))[0]
-    };
-    tables.get(reading.table).map_or(f64::NAN, at)
+    tables.get(reading.table).map_or(f64::NAN, |table| {
+        let rows = table.rows(table.blend(time, reading), reading.by_place, &mut []);
+        at(&rows, reading.by_place, f64x8::splat(simd, x))[0]
+    })
 }
 
 #[cfg(test)]

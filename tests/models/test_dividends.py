@@ -72,6 +72,14 @@ def test_the_forward_and_parity(name):
     assert_covers(call, put["price"] + DISCOUNT * (forward - 100), put["error"])
 
 
+def test_proportional_dividends_leave_heston_conditional():
+    variance = {"v0": 0.04, "kappa": 2, "theta": 0.05, "vol_of_vol": 0.5, "correlation": -0.7}
+    paid = fp.Dividends(times=[0.3, 0.8], proportional=[0.1, 0.05])
+    row = one(fp.Heston(spot=100, dividends=paid, **variance), fp.European(strike=90, maturity=1))
+    assert_covers(row, oracles.heston_call(fp.Heston(spot=100 * 0.9 * 0.95, **variance), 90, 1))
+    assert "conditional" in row["method"]
+
+
 def test_a_local_volatility_gives_back_its_quotes_on_the_true_forward():
     forward = market_oracles.forward(100, 0.04, MIXED, 1)
     for strike, vol in zip(SURFACE.strikes, SURFACE.vols[0], strict=True):

@@ -50,6 +50,14 @@ def test_bates(model, contract):
     assert_covers(one(model, contract, **WORK), market_oracles.bates(BATES, contract))
 
 
+@pytest.mark.parametrize("intensity", [0.3, 30, 400])
+def test_the_count_is_summed_while_that_takes_few_terms(intensity):
+    model = dataclasses.replace(MERTON, intensity=intensity, jump_mean=0.02, jump_vol=0.03)
+    row = one(model, CALL)
+    assert_covers(row, market_oracles.merton(model, CALL), 1e-10)
+    assert (row["error"] < 1e-9) == (intensity < 100)
+
+
 def test_no_intensity_is_no_jumps():
     assert_covers(one(dataclasses.replace(MERTON, intensity=0), CALL, **WORK), BASE_PRICE, 1e-9)
     calm = dataclasses.replace(BATES, intensity=0)

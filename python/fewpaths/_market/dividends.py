@@ -84,13 +84,18 @@ def by_asset(value: PerAsset, assets: int) -> tuple[Dividends | None, ...]:
 
 
 def _paying(
-    system: System, build: Callable[..., Expr], shape: tuple[Hashable, ...], assets: tuple[int, ...]
+    system: System,
+    build: Callable[..., Expr],
+    shape: tuple[Hashable, ...],
+    assets: tuple[tuple[int, bool], ...],
 ) -> Expr:
+    """`assets` are the places of those that pay, each with whether it pays cash."""
     discount = build(system, *shape)
-    for asset in [system.assets[place] for place in assets]:
+    for place, has_cash in assets:
         system.schedule()
-        after = asset * (1 - system.by_date(1)) - system.by_date(0)
-        system.also(asset, system.apply("max", 0, after))
+        asset, cash = system.assets[place], system.by_date(0)
+        after = asset * system.apply("abs", 1 - system.by_date(1))
+        system.also(asset, system.apply("max", 0, after - cash) if has_cash else after)
     return discount
 
 
@@ -101,9 +106,10 @@ def with_dividends(part: Part, dividends: PerAsset) -> Part:
     if not (rows := {asset: own for asset, own in rows.items() if own}):
         return part
     numbers = [tuple([number for row in own for number in row[1:]]) for own in rows.values()]
+    assets = [(asset, any(row[1] for row in own)) for asset, own in rows.items()]
     return part._replace(
         build=_paying,
-        shape=(part.build, part.shape, tuple(rows)),
+        shape=(part.build, part.shape, tuple(assets)),
         schedules=(*part.schedules, *[tuple([row[0] for row in own]) for own in rows.values()]),
         numbers=(*[()] * len(part.schedules), *numbers),
     )

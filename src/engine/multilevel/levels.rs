@@ -101,10 +101,13 @@ impl<'a> Multilevel<'a> {
         let operations = sequence.iter().map(|&tape| events[tape].size()).sum::<usize>();
         let carried = operations / (OPERATIONS_OF_A_STATE * steps.max(1));
         let states = (job.compiled.problem.states.len().max(carried) * copies) as f64;
+        // A jump counts as a step.
+        let drawn = job.compiled.facts().jumps(job.inputs).into_iter().zip(&job.program.jumps);
+        let jumps = drawn.map(|(count, _)| count).sum::<f64>();
         match job.method.sampler {
             Sampler::FullTree => tree::leaves(&job.program.noise.digits, steps)
                 .map_or(f64::INFINITY, |n| n as f64 * states),
-            _ => points as f64 * self.split.replicates as f64 * states * steps as f64,
+            _ => points as f64 * self.split.replicates as f64 * states * (steps as f64 + jumps),
         }
     }
 

@@ -167,15 +167,17 @@ pub fn assess(simulation: &Simulation, tally: &Tally, row: usize, fit: Option<&F
         Some(fit) if program.guided.is_some() => tail * (HEDGED_TAIL * fit.unexplained).min(1.0),
         _ => tail,
     };
-    // The price's own noise may be integrated out, but a jump's size is only sampled.
+    // The price's own noise may be integrated out, but jumps are sampled: their sizes, or else only
+    // their counts, of which the highest are seldom drawn.
     if job.recipe.estimator.is_conditional() || job.recipe.estimator.smooths_triggers() {
         let past = |leg: &Leg| size(leg) * if leg.kind.is_flat() { 1.0 } else { JUMP_OVERSHOOT };
         let struck = legs.iter().filter(|leg| leg.kind != Kind::Cash);
-        unseen += simulation.jump_weight() * struck.map(past).sum::<f64>();
+        let least = if marks.draws_sizes { 1.0 } else { (value.count / UNSEEN).log2().max(1.0) };
+        unseen += simulation.jump_weight(least as usize) * struck.map(past).sum::<f64>();
     }
     // The value steps with the count of jumps, and all scrambles may round such a step alike.
-    if simulation.has_unstratified_jumps() {
-        spikes += COUNT_STEP * deviation(value) / SPIKE_SHARE;
+    if let Some(mean) = simulation.unstratified_jumps() {
+        spikes += COUNT_STEP * deviation(value) / SPIKE_SHARE / mean.max(1.0);
     }
     Risk {
         scale: job.inputs.rows[row].iter().map(size).fold(0.0, f64::max),

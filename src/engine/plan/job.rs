@@ -139,6 +139,10 @@ impl<'a> Job<'a> {
             control,
             estimator,
             hedging,
+            terms: match choices.filter(|_| estimator == Estimator::Terminal) {
+                Some(choices) => choices.terms(inputs, &compiled.facts().jumps(inputs)),
+                None => 0,
+            },
             thinned,
             swinging,
             kinds,

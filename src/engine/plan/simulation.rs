@@ -124,6 +124,7 @@ impl<'a> Simulation<'a> {
                  jumps act as a diffusion, so add their variance to the volatility instead"
             ));
         }
+        let means = if program.jumps.is_empty() { Vec::new() } else { means };
         // Where the error is bounded, the bound must see a rare jump.
         let counts = Counts::new(&means, job.method.steps.is_none());
         // A jump is made at the nearest time of the grid, but stays on its side of a date.
@@ -156,13 +157,15 @@ impl<'a> Simulation<'a> {
         Coordinates { seed, sobol: sampler != Sampler::PseudoRandom, skipped: 0 }
     }
 
-    /// The largest weight of a path that jumps; 0 without jumps.
-    pub fn jump_weight(&self) -> f64 {
-        self.counts.iter().map(Counts::heaviest).fold(0.0, f64::max)
+    /// The largest weight of a path with `least` jumps from one source; 0 without jumps.
+    pub fn jump_weight(&self, least: usize) -> f64 {
+        self.counts.iter().map(|counts| counts.heaviest(least)).fold(0.0, f64::max)
     }
 
-    pub fn has_unstratified_jumps(&self) -> bool {
-        self.counts.iter().any(|counts| !counts.is_stratified)
+    /// The least mean of a count of jumps that is not stratified.
+    pub fn unstratified_jumps(&self) -> Option<f64> {
+        let own = self.counts.iter().filter(|counts| !counts.is_stratified);
+        own.map(|counts| counts.mean).reduce(f64::min)
     }
 
     pub fn jumps(&self) -> Option<Jumps<'_>> {
@@ -278,6 +281,7 @@ impl<'a> Simulation<'a> {
         let sizes =
             (0..self.grid.events.len()).map(|at| self.program.events[self.event_tape(at)].size());
         step * self.grid.steps() as f64
+            + 40.0 * self.counts.iter().map(|counts| counts.mean.max(1.0)).sum::<f64>()
             + 0.3 * sizes.sum::<usize>() as f64
             + 3.0 * self.columns() as f64
     }

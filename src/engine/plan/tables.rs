@@ -76,6 +76,9 @@ pub fn new(job: &Job, grid: &Grid, plan: Option<&mut Plan>) -> Tables {
     };
     tables.constants.resize(program.constants, 0.0);
     program.life.iter().for_each(|&life| tables.constants[life] = job.inputs.maturity);
+    if let Some(count) = program.count {
+        tables.constants[count] = job.compiled.facts().jumps(job.inputs)[0];
+    }
     if direction.is_some() || program.guided.is_some() {
         tables.steps = Array2::zeros((grid.steps(), program.inputs - 1));
     }

@@ -6,7 +6,7 @@
 
 use super::power::Power;
 use crate::error::Result;
-use crate::graph::{Expr, Var};
+use crate::graph::{Expr, Op, Var};
 use crate::scheme::{Scheme, Step};
 use crate::sde::{Field, Sde};
 
@@ -102,6 +102,22 @@ impl<'g> Split<'g> {
             power,
             commutes: sde.jumps_commute(),
         })
+    }
+
+    /// For a price that is read at maturity alone, which events may then multiply by numbers.
+    pub fn at_maturity(sde: &Sde<'g>) -> Option<Self> {
+        let (price, mut rest) = (find_price(sde)?, sde.clone());
+        rest.events.iter_mut().for_each(|event| event.retain(|entry| entry.0 != price));
+        let (mut split, x) = (Self::new(&rest)?, sde.graph.state(price));
+        for (event, own) in split.sde.events.iter_mut().zip(&sde.events) {
+            for &(_, after) in own.iter().filter(|entry| entry.0 == price) {
+                // The size shows that the factor is never negative.
+                let factor = after.quotient_free_of(x, |_| true)?;
+                matches!(factor.as_op(), Some((Op::Abs, _))).then_some(())?;
+                event.push((price, x + factor.max(1e-300).ln()));
+            }
+        }
+        Some(split)
     }
 
     /// `expr` with `S₀ exp(log)` as the price.
