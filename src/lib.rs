@@ -32,6 +32,8 @@ pub mod scheme;
 
 pub mod sampler;
 
+pub mod learn;
+
 pub mod expansion;
 
 pub mod estimator;

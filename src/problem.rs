@@ -30,6 +30,7 @@ pub struct Problem {
     pub interest: Vec<(usize, Id)>,
     /// States that events set for an [`Entry`] to read.
     pub reports: Vec<usize>,
+    pub choice: Option<Choice>,
     /// What the legs are written on, at maturity.
     pub underlying: Id,
     pub discount: Id,
@@ -37,6 +38,34 @@ pub struct Problem {
     pub never_negative: bool,
     /// Whether the underlying's mean is known to be its value without noise.
     pub martingale: bool,
+}
+
+/// The right to end the contract early, and to take the legs on `amount` instead of all the rest.
+#[derive(Clone, Debug)]
+pub struct Choice {
+    /// That of its dates, on which it comes after all events.
+    pub schedule: usize,
+    /// Whether it can be made at all other times too.
+    pub always: bool,
+    /// Whether it belongs to the side that pays.
+    pub issuer: bool,
+    pub amount: Id,
+    /// 0 on a path that has no choice on that date.
+    pub open: Id,
+    /// Today's value of what was paid so far. The underlying includes it.
+    pub cash: Id,
+    /// Whether nothing that is paid is known to be negative.
+    pub never_negative: bool,
+    /// The states that hold the amount, the flag and the cash, if events set them.
+    pub outputs: Vec<usize>,
+    /// What the choice depends on, if that is less than the states.
+    pub features: Vec<Id>,
+}
+
+impl Choice {
+    fn roots(&self) -> impl Iterator<Item = Id> {
+        [self.amount, self.open, self.cash].into_iter().chain(self.features.iter().copied())
+    }
 }
 
 /// A Poisson process, and what each of its jumps adds to states.
@@ -90,7 +119,7 @@ pub struct Entry {
     pub time: f64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Leg {
     pub kind: Kind,
     pub strike: f64,
@@ -174,6 +203,20 @@ impl Kind {
 }
 
 impl Problem {
+    fn assignments(&self) -> impl Iterator<Item = &(usize, Id)> {
+        let lists = self.diffusion.iter().chain(&self.events).chain([&self.maxima, &self.interest]);
+        lists.chain(self.jumps.iter().map(|jump| &jump.changes)).flatten()
+    }
+
+    /// All expressions but the initial values.
+    pub fn roots(&self) -> impl Iterator<Item = Id> {
+        let drifts = self.states.iter().flat_map(|state| [state.drift, state.small_drift]);
+        (self.assignments().map(|entry| entry.1).chain(drifts))
+            .chain(self.jumps.iter().map(|jump| jump.intensity))
+            .chain(self.choice.iter().flat_map(Choice::roots))
+            .chain([self.underlying, self.discount])
+    }
+
     /// Checks every index, so that later stages can trust them.
     pub fn check(&self) -> Result<()> {
         let node_fits = |(at, node): (usize, &Node)| match *node {
@@ -189,16 +232,14 @@ impl Problem {
             }
             _ => node.args().iter().all(|&arg| (arg as usize) < at),
         };
-        let lists = self.diffusion.iter().chain(&self.events).chain([&self.maxima, &self.interest]);
-        let mut assignments = lists.chain(self.jumps.iter().map(|jump| &jump.changes)).flatten();
-        let exists = |id: Id| (id as usize) < self.nodes.len();
+        let outputs = self.choice.iter().flat_map(|choice| &choice.outputs);
+        let mut states =
+            self.assignments().map(|entry| &entry.0).chain(&self.reports).chain(outputs);
+        let mut ids = self.roots().chain(self.states.iter().map(|state| state.initial));
         let fits = self.nodes.iter().enumerate().all(node_fits)
-            && assignments.all(|&(state, id)| state < self.states.len() && exists(id))
-            && self.states.iter().flat_map(|s| [s.initial, s.drift, s.small_drift]).all(exists)
-            && self.reports.iter().all(|&state| state < self.states.len())
-            && self.jumps.iter().all(|jump| exists(jump.intensity))
-            && exists(self.underlying)
-            && exists(self.discount);
+            && states.all(|&state| state < self.states.len())
+            && ids.all(|id| (id as usize) < self.nodes.len())
+            && self.choice.iter().all(|choice| choice.schedule < self.events.len());
         if fits { Ok(()) } else { refuse("the problem refers to a node or state that it lacks") }
     }
 
@@ -216,7 +257,7 @@ impl Problem {
         });
         let events = vec![Vec::new(); self.events.len()];
         let (maxima, interest) = Default::default();
-        Self { nodes, underlying, discount, events, maxima, interest, ..self.clone() }
+        Self { nodes, underlying, discount, events, maxima, interest, choice: None, ..self.clone() }
     }
 
     pub fn check_inputs(&self, inputs: &Inputs) -> Result<()> {

@@ -320,3 +320,124 @@ pub mod base_grid {
 
 /// Above this share of paths near a boundary, a derivative along the path misses too much.
 pub const MOST_BOUNDARY_SHARE: f64 = 1e-3;
+
+/// Fitting a network to the value of holding on.
+pub mod learning {
+    /// A column adds nothing if the earlier ones leave less than this share of its variance.
+    pub const COLLINEAR: f64 = 1e-6;
+    /// The first fit has this many more ridges than inputs, and with several at least twice this.
+    pub const RIDGES: usize = 4;
+    /// Targets have little noise, so few points hold a weight.
+    pub const POINTS_PER_WEIGHT: usize = 4;
+    /// A new ridge is the best of this many, on this many blocks of points, with a half-width in this
+    /// range of deviations.
+    pub const CANDIDATES: usize = 24;
+    pub const TRIAL_BLOCKS: usize = 2;
+    pub const WIDTHS: [f64; 2] = [0.2, 3.0];
+    /// A point counts half as much where the mean square of its inputs is the inverse of this.
+    pub const FAR: f64 = 0.1;
+    /// The least damping, the range that a fit starts in, and the most.
+    pub const DAMPING: [f64; 4] = [3e-8, 1e-7, 1e-3, 100.0];
+    pub const DAMPING_STEP: f64 = 5.0;
+    /// A turn that takes less than this share off the squares is the last.
+    pub const LEAST_GAIN: f64 = 0.1;
+    /// The least and the most turns: after each new ridge, after the last, and from the ridges of the
+    /// next date.
+    pub const GROWING_TURNS: [usize; 2] = [3, 10];
+    pub const COLD_TURNS: [usize; 2] = [6, 20];
+    pub const WARM_TURNS: [usize; 2] = [2, 10];
+    /// A fit may be stuck if its squares are this many times those of the dates after it, and above
+    /// the second number. It is then tried afresh too.
+    pub const STUCK: [f64; 2] = [8.0, 3e-7];
+    /// Those of a later date count this many times more for each date between.
+    pub const FORGETTING: f64 = 1.1;
+    /// A network of at most this many weights is cheap enough to grow twice.
+    pub const CHEAP: usize = 50;
+    /// A ridge, in multiplications beside those of its weights.
+    pub const RIDGE_COST: usize = 12;
+}
+
+/// Early exercise (`early_exercise`).
+pub mod exercise {
+    /// Of a best or a worst of many, this many are features.
+    pub const RANKS: usize = 6;
+    /// With more drivers, the underlying itself is a feature.
+    pub const FEW_DRIVERS: usize = 3;
+    /// With more, one rotation has nodes enough to start with.
+    pub const MANY_DRIVERS: usize = 8;
+    /// The inputs of the first fit, and of any.
+    pub const FIRST_INPUTS: usize = 8;
+    pub const MOST_INPUTS: usize = 16;
+    /// Paths are sorted by at most this many flags.
+    pub const MOST_FLAGS: usize = 4;
+    /// Each grade of the fit multiplies its ridges by this, up to the last.
+    pub const RIDGE_GROWTH: f64 = 1.35;
+    pub const MOST_GRADE: usize = 8;
+    pub const MOST_FIT_BYTES: f64 = 1e9;
+    /// The points of a fit that share their nodes. Few do, so that the fit averages their noise.
+    pub const FIT_GROUP: usize = 4;
+    /// The variance that random drifts add, over all drivers. No weight is then above 2.2.
+    pub const WIDENING: f64 = 1.5;
+    /// Those of the wider normal of a lattice, in one and two dimensions: the best for kinks.
+    pub const LATTICE_VARIANCES: [f64; 2] = [4.0, 2.5];
+    /// A count of jumps in a step that is likelier than this has a lattice, of at least these nodes.
+    pub const LIKELY_COUNT: f64 = 1e-3;
+    pub const JUMP_NODES: usize = 8;
+    /// For each rotation, the pairs of nodes that jump, over the root of their chance.
+    pub const JUMP_PAIRS: f64 = 6.0;
+    /// The paths that pay for an option at the money end this many deviations out. The drifts are
+    /// centred on what is beyond that.
+    pub const USUAL_REACH: f64 = 1.3;
+    /// The fit weighs its points as if this share of that centre were real.
+    pub const KEPT_CENTRE: f64 = 0.5;
+    /// The pilot that finds them has drifts of this variance.
+    pub const PILOT_WIDENING: f64 = 4.0;
+    /// A better rule must take its paths' variance times their work below this share, to be followed
+    /// by another for that reason.
+    pub const LEAST_REFIT_GAIN: f64 = 0.8;
+    /// The points of each replicate that a level starts with.
+    pub const FIRST_POINTS: u64 = 32;
+    /// Exercise at all times starts from this many dates.
+    pub const FIRST_DATES: usize = 8;
+    /// Dates that cut each step that the equations ask for into this many start with two levels.
+    pub const DENSE: usize = 8;
+    /// Exercise at all times moves the boundary in by 0.58 of a step's deviation, from where 72% of
+    /// the paths stop at the next date. From where this share does, it is twice as far.
+    pub const WELL_INSIDE: f64 = 0.9;
+    /// A lower bound falls short by about this share of its gap, or less.
+    pub const RULE_SHARE: f64 = 0.1;
+    /// Where no path has been, the rule may be off by this share of the payoff's scale.
+    pub const UNSEEN_SHARE: f64 = 0.04;
+    /// The first rotations of the cubature, with few drivers. On this many steps or more the fit's
+    /// noise is the larger, and the bounds start with half.
+    pub const FIRST_ROTATIONS: usize = 4;
+    pub const MANY_STEPS: usize = 64;
+    /// Student's quantile is widened by this, since paths are added until the noise looks small.
+    pub const SKEW: f64 = 1.15;
+    /// Half of the gap may take this share of the tolerance: on one level, and on several.
+    pub const RULE_SHARES: [f64; 2] = [0.4, 0.25];
+    /// The same for the bias.
+    pub const BIAS_SHARE: f64 = 0.5;
+    /// Rare events call for paths on the finest level once they are this share of the noise.
+    pub const RARE_SHARE: f64 = 0.4;
+    /// Paths are planned to fill what the other parts leave, but no less than this share.
+    pub const LEAST_ROOM: f64 = 0.3;
+    /// They are planned with this margin, and grow by a factor in this range.
+    pub const SPARE_PATHS: f64 = 1.1;
+    pub const GROWTH: [f64; 2] = [1.4, 6.0];
+    /// What each level's noise adds to the error, from the finest down.
+    pub const LEVEL_WEIGHTS: [f64; 4] = [1.0, 0.8, 0.4, 0.15];
+    /// A better rule pays if the paths would take this many times the work of the last.
+    pub const LONG_RUN: f64 = 8.0;
+    /// A part below this share of the error is not worth working on.
+    pub const WORTH_A_TRY: f64 = 0.15;
+    /// With more than the first share of the variance, the nodes double. With less than the second,
+    /// the fit grows.
+    pub const NODE_SHARES: [f64; 2] = [0.25, 0.75];
+    /// The rule moves a ledger at first order, so that is judged this many times more loosely.
+    pub const LEDGER_TOLERANCE: f64 = 10.0;
+    /// What counts as one state in one step of `max_work`: so many multiplications of a value, or of
+    /// a fit.
+    pub const OPERATIONS_OF_A_STATE: f64 = 40.0;
+    pub const TRAINING_OF_A_STATE: f64 = 150.0;
+}

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 import desk_families
+import exercise_families
 import fewpaths as fp
 import market_families
 import oracles
@@ -224,6 +225,7 @@ FAMILIES = [
 
 # A family's place here seeds it, so new ones go last.
 ALL = FAMILIES + desk_families.FAMILIES + desk_families.ORDINARY + market_families.FAMILIES
+ALL += exercise_families.FAMILIES
 
 
 def draw(family, seed, count):

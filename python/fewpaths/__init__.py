@@ -25,9 +25,11 @@ _compat.install()
 
 # These take most of the time to import, so each waits until it is asked for.
 _LAZY = {
+    "American": "._contracts.exercise",
     "Autocall": "._contracts.autocall",
     "Barrier": "._contracts.barrier",
     "Bates": "._models.jumps",
+    "Bermudan": "._contracts.exercise",
     "BondOption": "._contracts.rates",
     "Book": "._books.book",
     "Cliquet": "._contracts.returns",
@@ -55,6 +57,7 @@ if typing.TYPE_CHECKING:
     from ._books.book import Book
     from ._contracts.autocall import Autocall
     from ._contracts.barrier import Barrier, DoubleBarrier, NoTouch, OneTouch
+    from ._contracts.exercise import American, Bermudan
     from ._contracts.lookback import Lookback
     from ._contracts.payoff.contract import Payoff
     from ._contracts.rates import BondOption, Swaption
@@ -86,11 +89,13 @@ __all__ = [
     "SABR",
     "SDE",
     "TBBA",
+    "American",
     "Asian",
     "Autocall",
     "Barrier",
     "Basket",
     "Bates",
+    "Bermudan",
     "BestOf",
     "BlackScholes",
     "BondOption",

@@ -14,11 +14,13 @@ __all__ = [
     "Row",
     "Today",
     "__version__",
+    "boundary",
     "density",
     "estimate",
     "expand",
     "expand_columns",
     "holds_too_much",
+    "ledger",
     "serve",
     "simd_level",
     "simulate",
@@ -46,6 +48,8 @@ class Row:
     def std_error(self) -> float | None: ...
     @property
     def bias(self) -> float | None: ...
+    @property
+    def bracket(self) -> list[float] | None: ...
     @property
     def truncation(self) -> float: ...
     @property
@@ -88,6 +92,12 @@ def estimate(
     stencils: Sequence[object] | None = None,
     directions: Sequence[object] | None = None,
 ) -> Outcome | None: ...
+def ledger(
+    problem: Problem, inputs: _Inputs, times: Sequence[float], method: object, options: object
+) -> list[tuple[float, list[Row]]]: ...
+def boundary(
+    problem: Problem, inputs: _Inputs, options: object
+) -> list[tuple[float, float, bool]]: ...
 def serve(
     problem: Problem,
     inputs: _Inputs,

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from ._args import check, fork
+from ._pricing.boundary import crossings
 
-__all__ = ["cashflows", "convergence", "density", "ladder", "paths", "surface"]
+__all__ = ["boundary", "cashflows", "convergence", "density", "ladder", "paths", "surface"]
 
 
 def _start(frame: pl.DataFrame, source: str, *columns: str) -> tuple[Any, Any]:
@@ -85,6 +86,22 @@ def cashflows(frame: pl.DataFrame) -> Any:
     ]
     several = frame["row"].n_unique() > 1
     return alt.vconcat(*[panel.facet(column="row:N") if several else panel for panel in panels])
+
+
+def boundary(model: Any, contract: Any, *, rtol: float = 3e-4, seed: int = 0) -> Any:
+    """Where the fitted rule exercises, for a contract whose choice depends on one state.
+
+    The rule is the one that prices the contract to `rtol`. It is drawn as far out as paths go.
+    """
+    frame, name = crossings(model, contract, rtol, seed)
+    alt, chart = _start(frame, "plot.boundary", "time", "level", "exercise")
+    sides = alt.Scale(domain=["above", "below"], range=["triangle-up", "triangle-down"])
+    return chart.mark_point(filled=True).encode(
+        x=alt.X("time:Q", title="years", scale={"domain": [0, contract.maturity]}),
+        y=alt.Y("level:Q", title=name, scale={"zero": False}),
+        shape=alt.Shape("exercise:N", scale=sides),
+        tooltip=[alt.Tooltip(f"{column}:Q", format=".5~g") for column in ("time", "level")],
+    )
 
 
 def density(frame: pl.DataFrame) -> Any:

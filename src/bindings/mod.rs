@@ -1,6 +1,7 @@
 //! The extension module `fewpaths._core`: converts arguments, releases the GIL and maps errors.
 
 mod call;
+mod exercise;
 mod method;
 mod problem;
 mod records;
@@ -202,6 +203,8 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<records::Row>()?;
     module.add_class::<Today>()?;
     module.add_function(wrap_pyfunction!(estimate, module)?)?;
+    module.add_function(wrap_pyfunction!(exercise::ledger, module)?)?;
+    module.add_function(wrap_pyfunction!(exercise::boundary, module)?)?;
     module.add_function(wrap_pyfunction!(serve, module)?)?;
     module.add_function(wrap_pyfunction!(spread, module)?)?;
     module.add_function(wrap_pyfunction!(today, module)?)?;

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use super::call::{choose, detached};
 use crate::engine::Compiled;
 use crate::graph::{Id, Node, Op, Var};
-use crate::problem::{self, Entry, Inputs, Jump, Kind, Leg, State};
+use crate::problem::{self, Choice, Entry, Inputs, Jump, Kind, Leg, State};
 use crate::tape::{Table, Tables};
 
 const OPS: [(&str, Op); 17] = [
@@ -62,6 +62,28 @@ struct StateSpec {
     absorbing: bool,
 }
 
+/// The fields of [`Choice`], as attributes.
+#[derive(FromPyObject)]
+struct ChoiceSpec {
+    schedule: usize,
+    always: bool,
+    issuer: bool,
+    amount: Id,
+    open: Id,
+    cash: Id,
+    never_negative: bool,
+    outputs: Vec<usize>,
+    features: Vec<Id>,
+}
+
+impl From<ChoiceSpec> for Choice {
+    fn from(spec: ChoiceSpec) -> Self {
+        let ChoiceSpec { schedule, always, issuer, amount, open, cash, never_negative, .. } = spec;
+        let ChoiceSpec { outputs, features, .. } = spec;
+        Self { schedule, always, issuer, amount, open, cash, never_negative, outputs, features }
+    }
+}
+
 /// The fields of [`problem::Problem`], as attributes.
 #[derive(FromPyObject)]
 struct ProblemSpec {
@@ -77,6 +99,7 @@ struct ProblemSpec {
     maxima: Vec<(usize, Id)>,
     reports: Vec<usize>,
     interest: Vec<(usize, Id)>,
+    choice: Option<ChoiceSpec>,
     underlying: Id,
     discount: Id,
     never_negative: bool,
@@ -121,6 +144,7 @@ impl Problem {
             maxima: spec.maxima,
             reports: spec.reports,
             interest: spec.interest,
+            choice: spec.choice.map(Into::into),
             underlying: spec.underlying,
             discount: spec.discount,
             never_negative: spec.never_negative,

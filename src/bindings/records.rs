@@ -64,6 +64,7 @@ pub(super) struct Row {
     error: Option<f64>,
     std_error: Option<f64>,
     bias: Option<f64>,
+    bracket: Option<[f64; 2]>,
     truncation: f64,
     met: bool,
 }
@@ -77,17 +78,16 @@ pub(super) struct Outcome {
     steps: usize,
 }
 
+impl From<engine::Estimate> for Row {
+    fn from(estimate: engine::Estimate) -> Self {
+        let engine::Estimate { value, error, std_error, bias, bracket, truncation, met } = estimate;
+        Self { value, error, std_error, bias, bracket, truncation, met }
+    }
+}
+
 impl From<engine::Outcome> for Outcome {
     fn from(engine::Outcome { rows, paths, steps, description }: engine::Outcome) -> Self {
-        let row = |engine::Estimate { value, error, std_error, bias, truncation, met }| Row {
-            value,
-            error,
-            std_error,
-            bias,
-            truncation,
-            met,
-        };
-        Self { rows: rows.into_iter().map(row).collect(), description, paths, steps }
+        Self { rows: rows.into_iter().map(Into::into).collect(), description, paths, steps }
     }
 }
 

@@ -335,6 +335,7 @@ impl<'a, 'g> Builder<'a, 'g> {
             guided: self.guided,
             life: self.life,
             count: None,
+            views: None,
             controls,
             simulated_drivers: None,
             widened: 0,

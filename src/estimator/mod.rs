@@ -9,6 +9,7 @@ mod choice;
 mod conditional;
 mod curve;
 mod direction;
+mod exercise;
 mod guide;
 mod hedges;
 pub mod hybrid;
@@ -28,6 +29,7 @@ pub use adjoint::Adjoint;
 pub use choice::{Choices, Guidance};
 pub use conditional::Exposure;
 pub use direction::{Constants, CurveGuess, Proposal};
+pub use exercise::Views;
 pub use guide::Guide;
 pub use hedges::Hedging;
 pub use program::{Antithetic, Control, Estimator, Program, Recipe, Replay, Tables};
@@ -48,6 +50,7 @@ fn unfit() -> Error {
 pub fn compile(problem: &Problem, recipe: &Recipe) -> Result<Program> {
     let compile = match recipe.estimator {
         Estimator::Plain => plain::compile,
+        Estimator::Exercise => exercise::compile,
         Estimator::Survival => survival::compile,
         Estimator::Terminal => conditional::terminal::compile,
         Estimator::Average => conditional::average::compile,

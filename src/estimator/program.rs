@@ -2,6 +2,7 @@
 
 use super::adjoint::Adjoint;
 use super::conditional::{Modes, Transforms};
+use super::exercise::Views;
 use super::guide::Guided;
 use super::hedges::Hedging;
 use super::triggers::{Assumptions, Calendar};
@@ -24,6 +25,7 @@ pub enum Estimator {
     Increments,
     Triggers,
     Stepwise,
+    Exercise,
 }
 
 impl Estimator {
@@ -143,6 +145,7 @@ pub struct Program {
     /// How many coordinates after the first the sampler must draw wide.
     pub widened: usize,
     pub adjoint: Option<Adjoint>,
+    pub views: Option<Views>,
     /// The sizes of its [`Tables`], and what they must hold beside a direction.
     pub constants: usize,
     pub inputs: usize,

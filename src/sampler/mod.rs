@@ -5,6 +5,7 @@
 
 pub mod bridge;
 pub mod coordinates;
+pub mod cubature;
 pub mod discrete;
 pub mod factor;
 pub mod jumps;

@@ -37,8 +37,18 @@ pub struct Sde<'g> {
     pub events: Vec<Vec<(usize, Expr<'g>)>>,
     pub maxima: Vec<(usize, Expr<'g>)>,
     pub interest: Vec<(usize, Expr<'g>)>,
+    pub choice: Option<Choice<'g>>,
     pub underlying: Expr<'g>,
     pub discount: Expr<'g>,
+}
+
+/// The expressions of a [`crate::problem::Choice`].
+#[derive(Clone)]
+pub struct Choice<'g> {
+    pub amount: Expr<'g>,
+    pub open: Expr<'g>,
+    pub cash: Expr<'g>,
+    pub features: Vec<Expr<'g>>,
 }
 
 /// All that `links` lead to from `stack`, and those themselves.
@@ -84,6 +94,12 @@ impl<'g> Sde<'g> {
             events: problem.events.iter().map(pairs).collect(),
             maxima: pairs(&problem.maxima),
             interest: pairs(&problem.interest),
+            choice: problem.choice.as_ref().map(|choice| Choice {
+                amount: at(choice.amount),
+                open: at(choice.open),
+                cash: at(choice.cash),
+                features: choice.features.iter().map(|&id| at(id)).collect(),
+            }),
             underlying: at(problem.underlying),
             discount: at(problem.discount),
         };

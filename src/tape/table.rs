@@ -14,7 +14,7 @@ const PADDING: usize = 3;
 
 pub type Tables = Arc<[Table]>;
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub struct Table {
     times: Vec<f64>,
     /// For each time, the coordinate of its first cell and one over their spacing.

@@ -58,7 +58,7 @@ REFUSALS = {
     ),
     "params['a'][1] must be a number": lambda: fp.Script("pay(1, 1)", params={"a": [1, "2"]}),
     "the name 'pay', which is reserved": lambda: fp.Script("pay(1, 1)", params={"pay": 1}),
-    "takes a Script or an Autocall": lambda: fp.cashflows(BASE, CALL),
+    "takes a Script, an Autocall or": lambda: fp.cashflows(BASE, CALL),
     "it takes no expansion": lambda: fp.cashflows(BASE, fp.Script("pay(1, 1)"), fp.Expansion()),
     "a Cliquet needs dates": lambda: fp.Cliquet(maturity=1, fixings=None),
     "local_floor=0.1 is above local_cap=0": lambda: fp.Cliquet(
@@ -169,6 +169,8 @@ CALLS = [
     (fp.SDE("dS = 20*dW + dJ", initial={"S": 100}, jumps={"dJ": fp.Jumps(2, -5, 3)}), CALL, QUICK),
     (fp.LocalVol(spot=100, surface=SURFACE, dividends=PAID), CALL, QUICK),
     (RATES, fp.Swaption(fixed_rate=0.03, maturity=1, tenor=2), fp.Expansion()),
+    (BASE, fp.American(**TERMS), QUICK),
+    (BASE, fp.Bermudan(**TERMS, exercise=[0.5]), QUICK),
     (RATES, fp.BondOption(times=[2], cashflows=[100], **TERMS), None),
     *[
         (BASE, CALL, fp.MonteCarlo(scheme=fp.Kusuoka(), sampler=sampler, steps=3, paths=paths))

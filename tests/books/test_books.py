@@ -82,7 +82,7 @@ HEADER, GOOD = "model,contract,strike,maturity,spot,vol", "BlackScholes,European
         ("x", "BlackScholes,Spread,100,1,100,0.2,", "is on 2 assets"),
         ("x", f"{GOOD},1,2", "more cells than the header"),
         ("divident_yield", f"{GOOD},0.02", "may give dividend_yield"),
-        ("style", f"{GOOD},American", "only European exercise"),
+        ("style", f"{GOOD},American", "may tell of early exercise"),
         ("dividends", f"{GOOD},2", "column dividends"),
         ("notional", f"{GOOD},1e6", "to read it as quantity"),
         ("rate", f"{GOOD},nan", "column rate: 'nan' is not a number"),

@@ -91,7 +91,6 @@ def test_a_plain_column_is_read(save, cells, expected):
         {"Style": "A"},
         {"Style": "Asian"},
         {"Foo": "Bermudan"},
-        {"is_american": "true"},
         {"contract": "Digital", "Payout": 10},
         {"contract": "Barrier", "barrier": 1, "knock": "Down and Out", "Barrier Hit": "Yes"},
         {"contract": "Asian", "Averaging": "Geometric"},
@@ -249,4 +248,4 @@ def test_the_result_s_columns_keep_their_order():
     cells = {"id": 1} | TRADE | {"theta": None, "Call/Put": "C", "quantity": 1, "Price": 9.5}
     columns = price(pl.DataFrame([cells])).columns
     assert columns[:6] == ["row", "id", "Call/Put", "quantity", "input_Price", "contract"]
-    assert columns[-2:] == ["position_value", "problem"]
+    assert columns[-4:] == ["position_value", "problem", "lower", "upper"]

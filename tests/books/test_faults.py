@@ -21,7 +21,7 @@ PRICES = {
     "ignored_barrier_level.csv": "column barrier_level: '90' tells of a barrier",
     "ignored_discrete_dividends.csv": "dividend_times (or dividend_dates) beside dividend_cash",
     "ignored_divyield.csv": PAYING,
-    "ignored_exercisestyle.csv": "only European exercise is priced",
+    "ignored_exercisestyle.csv": 6.0904,
     "ignored_foreign_rate.csv": PAYING,
     "ignored_jump_intensity.csv": "intensity, jump_mean and jump_vol with the model Merton",
     "ignored_riskfreerate.csv": CALL,

@@ -20,7 +20,7 @@ def test_the_frame_has_a_row_for_each_contract_in_order():
     frame = fp.price(BASE, contracts, fp.MonteCarlo(steps=5, paths=100))
     assert frame.columns[:5] == ["row", "contract", "strike", "maturity", "price"]
     assert frame.columns[5:9] == ["error", "std_error", "bias", "converged"]
-    assert frame.columns[9:] == ["method", "paths", "steps", "seconds"]
+    assert frame.columns[9:] == ["method", "paths", "steps", "seconds", "lower", "upper"]
     assert frame[:, :4].rows() == [(0, "RangeDigital", None, 2), (1, "European", 100, 1)]
     assert frame.select("paths", "steps").rows() == [(100, 5)] * 2
     assert fp.price(BASE, []).schema == frame.schema

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import fewpaths as fp
 import note_oracles
@@ -100,6 +100,41 @@ def himalaya(model, dates, paths=2_000_000):
     return sampled(np.exp(-model.rate * dates[-1]) * np.maximum(locked / 3, 0))
 
 
+def callable_worst_of(model, dates, coupon):
+    """Backward on a grid in two independent Brownian motions. The dates are evenly spaced."""
+
+    def value(spacing):
+        x, span, rho = (
+            np.arange(-round(8 / spacing), round(8 / spacing) + 1) * spacing,
+            dates[0],
+            model.correlation,
+        )
+        kernel = stats.norm.pdf(x[np.abs(x) < 3.5], scale=np.sqrt(span)) * spacing
+        noises, held = (x[:, None], rho * x[:, None] + np.sqrt(1 - rho**2) * x), None
+        for time in reversed(dates):
+            logs = [
+                (model.rate - v**2 / 2) * time + v * w
+                for v, w in zip(model.vol, noises, strict=True)
+            ]
+
+            def above(level, logs=logs):
+                """The share of each cell."""
+                gaps = [
+                    (own - np.log(level)) / (v * spacing)
+                    for own, v in zip(logs, model.vol, strict=True)
+                ]
+                return np.clip(0.5 + gaps[0], 0, 1) * np.clip(0.5 + gaps[1], 0, 1)
+
+            worst = np.exp(np.minimum(*logs))
+            rest = worst + (1 - worst) * above(0.6) if held is None else np.minimum(held, 1)
+            held = np.exp(-model.rate * span) * (rest + coupon * above(0.7))
+            for own in kernel[:, None], kernel[None]:
+                held = signal.fftconvolve(held, own, "same")
+        return held[len(x) // 2, len(x) // 2]
+
+    return (fine := value(0.025)), abs(fine - value(0.05))
+
+
 # Each gives a value and its error. With it is the tolerance that the script is priced to.
 ORACLES = {
     step_down_phoenix: 1e-4,
@@ -109,6 +144,7 @@ ORACLES = {
     range_accrual: 1e-4,
     window_barrier: 1e-3,
     himalaya: 1e-3,
+    callable_worst_of: 5e-4,
 }
 
 

@@ -12,6 +12,7 @@ from .._args import check
 from .._contracts.asian import Asian
 from .._contracts.autocall import Autocall
 from .._contracts.barrier import Barrier, DoubleBarrier, NoTouch, OneTouch
+from .._contracts.exercise import American, Bermudan
 from .._contracts.lookback import Lookback
 from .._contracts.multi_asset import Basket, BestOf, DualStrike, Spread, WorstOf
 from .._contracts.payoff.contract import Payoff
@@ -38,6 +39,7 @@ _CONTRACTS: list[Any] = [
     *(ForwardStart, Cliquet, VarianceSwap),
     *(DoubleBarrier, NoTouch, OneTouch),
     *(Autocall, Script),
+    *(Bermudan, American),
 ]
 # Those whose barriers are `lower` and `upper`, and those on the returns from today.
 BANDED = (DoubleBarrier, NoTouch, OneTouch)
@@ -57,7 +59,8 @@ DIVIDENDS = ("dividend_times", "dividend_cash", "dividend_proportional")
 # Those that `model_columns` finds.
 MODEL_ARGUMENTS = {*DIVIDENDS, "intensity", "jump_mean", "jump_vol"}
 _NAMES = {name for fields in FIELDS.values() for name in fields}
-ARGUMENTS = (_NAMES - {*TABLES}) | MODEL_ARGUMENTS
+# Several columns may make up a row's `exercise`, which is settled apart.
+ARGUMENTS = (_NAMES - {*TABLES, "exercise"}) | MODEL_ARGUMENTS
 # Those that only notes have, which `note_columns` finds.
 NOTE_ARGUMENTS = _NAMES - {name for k in FIELDS if k not in NOTES for name in FIELDS[k]}
 # A column of one of these names is an argument on every row, so it does not pass through, and a
@@ -256,12 +259,35 @@ class Reader:
             raise ValueError(f"{cell} has a percent sign on only some items; write all in one way")
         return values[0] if items is None else tuple(values)
 
+    def _exercise(self, cell: Any) -> str | float | tuple[float, ...]:
+        """A style, a count, or the dates that are left."""
+        if (style := words.STYLES.get(spelt := words.word(cell))) or spelt == "early":
+            is_dated = spelt.startswith(("b", "バ"))
+            return (
+                spelt
+                if not style
+                else style.replace("early", "bermudan" if is_dated else "american")
+            )
+        try:
+            read = self._of_note("dates", cell)
+        except ValueError as error:
+            raise ValueError(f"{error}, or European, American or Bermudan") from None
+        if isinstance(read, float) and read in (0, 1):
+            raise ValueError(f"{cell} may be a yes or a no; write European, American or a list")
+        if not isinstance(read, tuple):
+            return float(read)
+        if not (left := tuple([time for time in read if time >= 0])):
+            raise ValueError("all its dates are before as_of; write European")
+        return left
+
     def argument(self, kind: Any, name: str, cell: Any) -> Any:
         """The past dates of a schedule come out as negative times."""
         if words.is_missing(cell):
             raise ValueError(words.why_missing(cell))
         if name in NOTE_ARGUMENTS:
             return self._of_note(name, cell)
+        if name == "exercise":
+            return self._exercise(cell)
         if name in DIVIDENDS:
             return self._of_dividends(name, cell)
         if (kind, name) == (Script, "params"):

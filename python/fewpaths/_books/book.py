@@ -20,7 +20,7 @@ from .._pricing import price as _price
 from .._pricing.frame import printable
 from .._pricing.remote import Executor
 from .._pricing.results import Records
-from . import cells, dates, layout, reading, sources
+from . import cells, dates, layout, reading, sources, words
 from .batches import Batch
 from .market import folder_of, read_market
 from .presets import Presets
@@ -109,8 +109,11 @@ class Book:
         texts = {
             row: f"{self._unit} {self._places[row]}: {why}" for row, why in sorted(problems.items())
         }
+        # The bracket came after the book's own columns and ours, so it gives way to both.
+        taken = {words.key(name) for name in self._others.columns}
+        ends = {end: "price_" * (end in taken) + end for end in _price.BRACKET if end in schema}
         frame = self._others.join(
-            records.frame(schema), on="row", how="left", maintain_order="left_right"
+            records.frame(schema).rename(ends), on="row", how="left", maintain_order="left_right"
         )
         if problems:
             check.warn(
@@ -128,7 +131,9 @@ class Book:
             # Where the quantity has another name, the columns before it keep their places.
             at = 0 if "quantity" in frame.columns else 1
             last.insert(at, (sizes * frame[value]).alias("position_value"))
-        return printable(frame.with_columns(last))
+        frame = frame.with_columns(last)
+        names = [name for name in frame.columns if name not in ends.values()]
+        return printable(frame[[*names, *ends.values()]])
 
     def price(
         self,

@@ -60,7 +60,6 @@ _FEATURES = [
         ("expression",),
         may_be_flag=False,
     ),
-    _Feature(r"^(exercise|call) (dates|schedule)$", "tells of early exercise, which is not priced"),
 ]
 # A header, a cell that tells of another convention than ours, and ours.
 _CONVENTIONS = [

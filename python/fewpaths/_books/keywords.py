@@ -65,8 +65,8 @@ _YES_NO = {
     "kind": {"call": ("call", "put"), "put": ("put", "call"), "payer": ("payer", "receiver")},
     "side": dict.fromkeys(["buy", "long", "bought"], ("buy", "sell"))
     | dict.fromkeys(["sell", "short", "sold", "written"], ("sell", "buy")),
-    "exercise": dict.fromkeys(["american", "bermudan", "earlyexercise"], ("American", "european"))
-    | {"european": ("european", "American")},
+    "exercise": {"american": ("American", "european"), "bermudan": ("Bermudan", "european")}
+    | {"earlyexercise": ("early", "european"), "european": ("european", "early")},
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from .._args import check
-from . import claims, headers, keywords, note_columns, tables, words
+from . import claims, exercise, headers, keywords, note_columns, tables, words
 from .arguments import ARGUMENTS, MODEL_ARGUMENTS, NOTE_ARGUMENTS, RESERVED
 from .claims import Claim
 from .classes import Classes
@@ -149,6 +149,7 @@ def lay_out(
             found = [
                 *modelled,
                 *noted,
+                *exercise.by_header(name, column),
                 *claims.by_numbers(name, column, unit),
                 *keywords.by_keywords(name, column),
             ]

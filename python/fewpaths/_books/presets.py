@@ -29,7 +29,8 @@ def _term(kind: Any, name: str, value: Any, reader: Reader) -> Any:
         items = cells.items(value, reader.habits) or [value]
         if any(map(cells.is_scaled, items)):
             raise ValueError(f"{value} may be a share of the spot; write the level itself")
-    return reader.argument(kind, name, value)
+    term = reader.argument(kind, name, value)
+    return None if (name, term) == ("exercise", "european") else term
 
 
 def read(name: str, entry: Any, reader: Reader, folder: Path) -> Preset:

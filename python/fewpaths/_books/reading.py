@@ -26,7 +26,7 @@ from .settle import Settlement
 from .tables import Renames, Table
 from .words import key
 
-_OWN_COLUMNS = {*_price.SCHEMA, *_greeks.SCHEMA, "position_value", "problem"}
+_OWN_COLUMNS = {*_price.SCHEMA, *_greeks.SCHEMA, "position_value", "problem"} - {*_price.BRACKET}
 
 
 class Reading(NamedTuple):

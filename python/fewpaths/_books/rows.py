@@ -12,7 +12,7 @@ from .._contracts.base import Contract
 from .._contracts.returns import VarianceSwap
 from .._models.base import Model
 from .._models.local_vol import LocalVol
-from . import arguments, autocalls, cells, dividends, scripts
+from . import arguments, autocalls, cells, dividends, exercise, scripts
 from .claims import Claim
 from .classes import Classes
 from .doubts import remedy
@@ -76,10 +76,16 @@ class RowReader:
         given = {"model": dict[str, Any](), "contract": dict[str, Any]()}
         fields = {r: arguments.taken(k) if isinstance(k, type) else () for r, k in kinds.items()}
         wrong, marked = list(self.doubts.get(row, {}).values()), list[tuple[Claim, Any]]()
+        styles = list[tuple[str, Any]]()
         for source, cell in zip(self.sources, own, strict=True):
             if cell is None:
                 continue
-            name = source.target
+            if (name := source.target) == "exercise":
+                try:
+                    styles.append((source.header, self.reader.argument(None, name, cell)))
+                except (ValueError, TypeError, OverflowError) as error:
+                    wrong.append(f"column {source.header}: {error}; {remedy(source.header, None)}")
+                continue
             roles = [r for r in kinds if source.role in ("", r) and name in fields[r]]
             try:
                 if len(roles) > 1 or name in given[roles[0]]:
@@ -100,6 +106,13 @@ class RowReader:
             elif name != "params" or kinds["contract"] not in arguments.NOTES:
                 own_params = given["contract"].get(name) or {}
                 given["contract"][name] = {**value, **own_params} if name == "params" else value
+        try:
+            kinds = {
+                **kinds,
+                "contract": exercise.settle(kinds["contract"], given["contract"], styles),
+            }
+        except ValueError as error:
+            wrong.append(f"{error}; {remedy(styles[-1][0], None)}")
         for role, kind in kinds.items():
             if kind is LocalVol:
                 wrong.append(

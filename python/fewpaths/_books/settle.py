@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._args import check
+from .._contracts.exercise import American, Bermudan
 from .._contracts.vanilla import European
 from . import claims, words
 from .arguments import (
@@ -56,10 +57,12 @@ class Settlement:
         self.blanks = self.nowhere.copy()
         for name in sorted(ARGUMENTS, key=lambda name: (name in _DEPENDENT, name)):
             self._settle(name, [claim for claim in found if claim.target == name])
+        # European matters only beside another column, so each is judged twice.
+        styles = [claim for claim in found if claim.target == "exercise"]
+        for claim in [claim for claim in styles if claim.force < Force.LIKE] + styles:
+            self._exercise(claim)
         for claim in found:
-            if claim.target == "exercise":
-                self._exercise(claim)
-            elif claim.target == "start" and claim.force < Force.LIKE:
+            if claim.target == "start" and claim.force < Force.LIKE:
                 self._start(claim)
             elif claim.target == "contract":
                 plain = classes["contract"].where(lambda kind: kind is European)
@@ -71,9 +74,16 @@ class Settlement:
         self.doubts.add(rows & self.known, claim.header, claim.column, why, target)
 
     def _exercise(self, claim: Claim) -> None:
-        among = self.known & ~claim.column.missing
-        rows = claim.column.where(among, lambda cell: cell != "european" and claim.counts(cell))
-        self._doubt(rows, claim, "is not European, and only European exercise is priced", False)
+        """The surer columns come first."""
+        column, contracts = claim.column, self.classes["contract"]
+        is_early = self.given("exercise") | contracts.where((American, Bermudan).__contains__)
+        early = column.where(self.known & ~column.missing, lambda cell: cell != "european")
+        if claim.force == Force.LIKE:
+            rows = column.where(early & ~is_early, claim.counts)
+            self._doubt(rows, claim, "may tell of early exercise, which this row has nowhere else")
+        elif (used := early | (is_early & column.valued())).any():
+            others = [own for own in self.sources if own[:2] != claim[:2]]
+            self.sources[:] = [*others, claim._replace(column=column.only(used))]
 
     def _start(self, claim: Claim) -> None:
         among = self.classes["contract"].where(lambda kind: kind in ON_RETURNS)

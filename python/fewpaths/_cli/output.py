@@ -166,7 +166,8 @@ def show_book(frame: pl.DataFrame) -> None:
         spare = ["converged"] * bool(frame["converged"].all()) + ["row"] * bool(own)
         spare += [*own[:0:-1], "maturity", "strike", "contract"]
         details = "std_error", "bias", "method", "paths", "steps", "seconds", "problem"
-        table(frame.drop(details), spare)
+        # The bracket comes last, and says little more than the error.
+        table(frame[:, : -2 if "price" in frame.columns else None].drop(details), spare)
     if "greek" in frame.columns:
         lacking = frame.filter(pl.col("value").is_null() & pl.col("method").is_not_null())
         for (greek, why), rows in lacking.group_by("greek", "method", maintain_order=True):

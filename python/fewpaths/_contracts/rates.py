@@ -8,6 +8,7 @@ from .._args import check
 from .._args.check import Numbers
 from .._equations.problem import Claim, Dynamics, Kind, Leg
 from .base import Contract, check_maturity
+from .exercise import Exercise, check_exercise
 from .vanilla import Option
 
 MAX_PAYMENTS = 2000
@@ -63,7 +64,9 @@ class BondOption(Option, RateContract):
 class Swaption(RateContract):
     """The right to enter at maturity a swap of notional 1 that lasts `tenor` years.
 
-    A "receiver" gets `fixed_rate`, in `frequency` payments a year, and a "payer" pays it.
+    A "receiver" gets `fixed_rate`, in `frequency` payments a year, and a "payer" pays it. With
+    `exercise`, as for `Bermudan`, the swap starts when it is entered and still ends at
+    `maturity + tenor`; its first period may be short.
     """
 
     fixed_rate: float
@@ -71,6 +74,7 @@ class Swaption(RateContract):
     tenor: float
     frequency: int = 1
     kind: Literal["receiver", "payer"] = "receiver"
+    exercise: Exercise = None
 
     def __post_init__(self) -> None:
         tenor = check.positive("tenor", self.tenor)
@@ -89,6 +93,7 @@ class Swaption(RateContract):
             frequency=frequency,
             kind=check.choice("kind", self.kind, ("receiver", "payer")),
         )
+        check.store(self, exercise=check_exercise(self.exercise, self.maturity))
 
     @property
     def _strike(self) -> float:

@@ -61,6 +61,8 @@ class Claim(NamedTuple):
     pasts: tuple[int | None, ...] = ()
     # What the rows are, if they are not legs.
     entries: Sequence[Entry] = ()
+    # Whether it may be ended early, by a rule that is its own.
+    chooses: bool = False
 
 
 class Inputs(NamedTuple):
@@ -96,7 +98,8 @@ class PricingProblem(NamedTuple):
 
     def key(self) -> Hashable:
         """Equal for contracts that can share their paths, if their correlations are equal too."""
-        return self.model.part, self.claim.underlying, self.maturity, self.bias
+        own = self.claim.chooses and id(self.claim)
+        return self.model.part, self.claim.underlying, self.maturity, self.bias, own
 
     def compiled(self) -> _core.Problem:
         model, underlying = self.model, self.claim.underlying

@@ -49,6 +49,20 @@ class State(NamedTuple):
     absorbing: bool
 
 
+class Choice(NamedTuple):
+    """The right to end a contract early. `src/problem.rs` says what each field means."""
+
+    schedule: int
+    always: bool
+    issuer: bool
+    amount: int
+    open: int
+    cash: int
+    never_negative: bool
+    outputs: list[int]
+    features: list[int]
+
+
 class System:
     """Collects equations. The core reads the attributes that the constructor sets first."""
 
@@ -64,6 +78,7 @@ class System:
         self.reports: list[int] = []
         self.maxima: list[tuple[int, int]] = []
         self.interest: list[tuple[int, int]] = []
+        self.choice: Choice | None = None
         self.underlying = self.discount = 0
 
         self._places: dict[str, int] = {}
@@ -74,6 +89,8 @@ class System:
         self.rate = self.expr(0)
         self.named: dict[str, Expr] = {}
         self.assets: list[Expr] = []
+        # The nodes that a choice depends on, if they are fewer than the states.
+        self.features: list[int] = []
 
     def _node(self, op: str, args: Iterable[int] = (), value: float = 0) -> Expr:
         self.nodes.append((op, list(args), value))
@@ -200,6 +217,25 @@ class System:
     def also(self, state: Expr, value: Expr) -> None:
         """Sets another state on the dates of the last schedule, from the values before them."""
         self.events[-1].append((self._slot(state), value.index))
+
+    def choose(
+        self,
+        amount: Expr,
+        recorded: tuple[Expr, Expr] | None = None,
+        *,
+        always: bool = False,
+        issuer: bool = False,
+        never_negative: bool = False,
+    ) -> None:
+        """Takes a schedule, on which the contract may be ended for its legs on `amount`. If that is
+        a state that events set, so are the `recorded`: whether the choice is open, and the cash."""
+        flag, cash = recorded or (self.expr(1), self.expr(0))
+        outputs = [self._slot(state) for state in (amount, *recorded)] if recorded else []
+        nodes = amount.index, flag.index, cash.index
+        self.choice = Choice(
+            len(self.events), always, issuer, *nodes, never_negative, outputs, self.features
+        )
+        self.schedule()
 
     def interest_since(self, flag: Expr) -> Expr:
         """Today's value of the interest on 1 since `flag` was set."""

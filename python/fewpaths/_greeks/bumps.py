@@ -15,7 +15,7 @@ from .._models.base import Model, RiskFactor
 GREEKS = ("delta", "gamma", "vega", "rho", "theta")
 _TIMES = (
     *("maturity", "fixings", "times", "tenor", "elapsed", "past_fixings"),
-    *("dates", "protection_fixings"),
+    *("dates", "protection_fixings", "exercise"),
 )
 
 

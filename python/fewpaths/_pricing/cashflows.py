@@ -1,12 +1,14 @@
 """`cashflows`: when a note ends and what it pays, as a frame."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import polars as pl
 
+from .. import _core
 from .._args import check
-from .._args.options import check_options
+from .._args.options import Options, check_options
 from .._contracts.base import Contract
 from .._contracts.script.contract import Scripted
 from .._contracts.script.shape import Report
@@ -26,20 +28,48 @@ SCHEMA = {
     "time": pl.Float64,
     **dict.fromkeys([*_NAMES, *[f"{name}_error" for name in _NAMES]], pl.Float64),
     "converged": pl.Boolean,
+    "exercised": pl.Float64,
+    "exercised_error": pl.Float64,
 }
+# The cells after the row, and what a warning should say of them.
+_Line: TypeAlias = tuple[tuple[float | None, ...], str]
 
 
 def _ledger(model: Model, contract: Contract, row: int) -> Group:
-    if not isinstance(contract, Scripted):
-        raise TypeError(
-            f"cashflows takes a Script or an Autocall, got {check.show(contract)}; write other "
-            "contracts as a Script, or use price"
-        )
     problem = model._pose(contract, 0)
-    claim = contract._claim(problem.model, ledger=True)
-    return Group(
-        problem._replace(claim=claim), [row] * len(claim.legs), [[leg] for leg in claim.legs]
-    )
+    if isinstance(contract, Scripted):
+        problem = problem._replace(claim=contract._claim(problem.model, ledger=True))
+    elif not problem.claim.chooses:
+        raise TypeError(
+            "cashflows takes a Script, an Autocall or a contract with early exercise, got "
+            f"{check.show(contract)}; write other contracts as a Script, or use price"
+        )
+    legs = problem.claim.legs
+    return Group(problem, [row], [legs] if problem.claim.chooses else [[leg] for leg in legs])
+
+
+def _line(time: float, rows: Sequence[_core.Row]) -> _Line:
+    """Without a last of `rows` for it, nothing is exercised."""
+    own, bounded = rows[: len(Report)], rows[0].error is not None
+    last = [cell for row in rows[len(Report) :] for cell in (row.value, row.error)]
+    met = all(row.met for row in rows) if bounded else None
+    cells = time, *[row.value for row in own], *[row.error for row in own], met
+    return (*cells, *(last or (0.0, 0.0 if bounded else None))), max(map(_results.caution, rows))
+
+
+def _lines(spec: object, group: Group, options: Options) -> list[_Line] | Exception:
+    (compiled, inputs), width = group.scenario(), len(Report)
+    times = [entry.time for entry in inputs.entries[::width]]
+    try:
+        if group.problem.claim.chooses:
+            lines = _core.ledger(compiled, inputs._replace(entries=()), times, spec, options)
+            return [_line(*line) for line in lines]
+        outcome = _core.estimate([(compiled, inputs)], spec, options)
+    except (ValueError, _core.NumericalError) as error:
+        return error
+    assert outcome is not None
+    rows = outcome.rows
+    return [_line(time, rows[k * width : (k + 1) * width]) for k, time in enumerate(times)]
 
 
 def cashflows(
@@ -55,11 +85,14 @@ def cashflows(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> pl.DataFrame:
-    """For a `Script` or an `Autocall`, or several, a row for each time at which it may pay or end.
+    """A row for each time at which a note, or a contract with early exercise, may pay or end.
 
     `probability` is the chance that it is alive just before that time, and `ends` the chance that
     it ends then. `expected` is the mean payment, and `value` the mean discounted one; the values
     add up to the price. Each has a bound, such as `ends_error`, as `error` is for a price.
+
+    `exercised` is the chance of exercise or of a call at that time. With such a choice all columns
+    follow a fitted rule: their errors are estimates, and are judged at ten times `rtol`.
 
     The options are those of `price`. `atol=None` is `rtol` for a chance, and `rtol` of the size of
     all payments together for an amount.
@@ -75,18 +108,12 @@ def cashflows(
             "control or antithetic; leave out the method, or use MonteCarlo() without those"
         )
     groups = [_ledger(model, item, row) for row, item in enumerate(items)]
-    work = functools.partial(_results.simulate, method and method._spec())
-    found, width = _results.Records(), len(Report)
-    for group, results in zip(
-        groups, parallel.run(work, groups, options, executor, progress), strict=True
-    ):
-        if isinstance(results, Exception):
-            found.errors[group.rows[0]] = results
+    work, found = functools.partial(_lines, method and method._spec()), _results.Records()
+    for row, lines in enumerate(parallel.run(work, groups, options, executor, progress)):
+        if isinstance(lines, Exception):
+            found.errors[row] = lines
             continue
-        for first in range(0, len(results), width):
-            own, time = results[first : first + width], group.problem.claim.entries[first].time
-            met = None if own[0].converged is None else all(r.converged for r in own)
-            cells = *[r.value for r in own], *[r.error for r in own], met
-            found.add_cells((group.rows[0], time, *cells), max(r.caution for r in own))
+        for cells, caution in lines:
+            found.add_cells((row, *cells), caution)
     found.raise_first(items)
     return found.frame(SCHEMA)

@@ -15,6 +15,7 @@ from . import parallel
 from . import results as _results
 from .remote import Executor
 
+BRACKET = ("lower", "upper")
 SCHEMA = {
     "row": pl.Int64,
     "contract": pl.String,
@@ -22,6 +23,7 @@ SCHEMA = {
     "maturity": pl.Float64,
     "price": pl.Float64,
     **_results.SCHEMA,
+    **dict.fromkeys(BRACKET, pl.Float64),
 }
 
 
@@ -38,7 +40,7 @@ def add_records(
         outcomes = list(_results.expand(groups, method, options))
     else:
         spec = method and method._spec()
-        if executor is not None and len(groups) == 1:
+        if executor is not None and len(groups) == 1 and not groups[0].problem.claim.chooses:
             options, executor = parallel.by_ranges(groups[0], spec, options, executor), None
         outcomes = parallel.run(
             functools.partial(_results.simulate, spec), groups, options, executor, progress
@@ -49,7 +51,8 @@ def add_records(
             continue
         for row, result in zip(group.rows, results, strict=True):
             contract = trades[row][1]
-            found.add((row, type(contract).__name__, contract._strike, contract.maturity), result)
+            leading = row, type(contract).__name__, contract._strike, contract.maturity
+            found.add(leading, result, result.ends())
 
 
 def price(
@@ -76,7 +79,8 @@ def price(
     The true price lies within `price ± error` in 99 runs of 100, discretisation included; `error`
     is null if the method gives no such bound. `std_error` is the sampling error alone and `bias`
     the estimated size of the discretisation error. `method`, `paths`, `steps` and `seconds` say
-    what was used.
+    what was used. `lower` and `upper` are `price ± error`. With early exercise they come from a
+    fitted rule and from duality, and are given even where the steps are the caller's.
     """
     model, items = _groups.check_model(model), _groups.check_contracts(contracts)
     method, options = (

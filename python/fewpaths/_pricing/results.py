@@ -40,6 +40,12 @@ class Result(NamedTuple):
     steps: int | None
     seconds: float
     caution: str = ""
+    bracket: Sequence[float] | None = None
+
+    def ends(self) -> tuple[float | None, ...]:
+        if self.bracket or self.value is None or self.error is None:
+            return tuple(self.bracket or (None, None))
+        return self.value - self.error, self.value + self.error
 
 
 UNMET = (
@@ -56,7 +62,7 @@ ARBITRAGE = (
 )
 
 
-def _caution(row: _core.Row) -> str:
+def caution(row: _core.Row) -> str:
     # Only steps that were left to the tolerance give a bias.
     if row.std_error is None and row.bias is not None:
         return UNCHECKED
@@ -68,10 +74,8 @@ def from_outcome(outcome: _core.Outcome, how: str, seconds: float) -> list[Resul
     used = label, outcome.paths, outcome.steps, seconds
 
     def result(row: _core.Row) -> Result:
-        converged = None if row.error is None else row.met
-        return Result(
-            row.value, row.error, row.std_error, row.bias, converged, *used, _caution(row)
-        )
+        errors = row.error, row.std_error, row.bias, None if row.error is None else row.met
+        return Result(row.value, *errors, *used, caution(row), row.bracket)
 
     return list(map(result, outcome.rows))
 
@@ -117,9 +121,9 @@ class Records:
         self._frames: list[pl.DataFrame] = []
         self._cautions: dict[str, set[int]] = {}
 
-    def add(self, leading: tuple[Any, ...], result: Result) -> None:
+    def add(self, leading: tuple[Any, ...], result: Result, last: tuple[Any, ...] = ()) -> None:
         """`leading` starts with the row."""
-        self.add_cells(leading + result[:-1], result.caution)
+        self.add_cells(leading + result[: 1 + len(SCHEMA)] + last, result.caution)
 
     def add_cells(self, cells: tuple[Any, ...], caution: str) -> None:
         self._records.append(cells)

@@ -18,6 +18,11 @@ const ANY: Tolerance = Tolerance { relative: 1.0, absolute: None, max_work: 0.0 
 /// The expansion of one group's underlying.
 pub fn law(compiled: &Compiled, inputs: &Inputs, order: usize, runner: &Runner) -> Result<Law> {
     let inputs = &compiled.prepare(inputs)?;
+    if compiled.problem.choice.is_some() {
+        return refuse(
+            "the expansion gives the law of one date, so it cannot price early exercise; leave out the method",
+        );
+    }
     if inputs.maturity == 0.0 {
         // Nothing is left to expand, whatever the underlying.
         let rows =

@@ -3,6 +3,7 @@
 use ndarray::{Array1, Array2};
 
 use super::variants::{self, jobs};
+use crate::engine::exercise;
 use crate::engine::plan::{
     Compiled, Estimate, Job, Method, Outcome, Output, Request, Sampler, Simulation, Tolerance,
 };
@@ -37,7 +38,8 @@ pub fn estimate(
     let mut given = Vec::new();
     for (compiled, inputs) in scenarios {
         let inputs = compiled.prepare(inputs)?;
-        given.push((if method.automatic { compiled.live(&inputs)? } else { compiled }, inputs));
+        let is_live = method.automatic && compiled.problem.choice.is_none();
+        given.push((if is_live { compiled.live(&inputs)? } else { compiled }, inputs));
     }
     let prepared: Vec<_> = given.iter().map(|scenario| &scenario.1).collect();
     let alike = |first: &&&Inputs| {
@@ -47,6 +49,12 @@ pub fn estimate(
     let Some(first) = prepared.first().filter(alike) else {
         return refuse("the request does not fit its scenarios");
     };
+    if given[0].0.problem.choice.is_some() {
+        return match request {
+            Request::Pathwise(_) => Err(Error::NotPathwise),
+            _ => finite(exercise::estimate(&given, request, method, tolerance, runner)?, first),
+        };
+    }
     let outputs = request.outputs(first.rows.len());
     if first.maturity == 0.0 || given.iter().all(|(compiled, _)| compiled.facts().settled) {
         let jobs = jobs(

@@ -47,7 +47,7 @@ pub fn simulate(
         let batch = Batch { first_replicate: 0, replicates: 1, start: start as u64, points };
         let (mut part, mut date) = (Array3::zeros((states, points * size, dates)), 0);
         worker.walk(batch, runner, |index, frame: &Frame| {
-            check_finite(&simulation, frame, batch, index)?;
+            check_finite(&simulation, frame.states(), batch, index)?;
             for _ in events[simulation.grid.events_at(index)].iter().filter(is_asked) {
                 for (member, &offset) in simulation.program.offsets.iter().enumerate() {
                     let values = crate::simd::matrix(&frame.states()[offset..][..states], points);

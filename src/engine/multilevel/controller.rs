@@ -96,6 +96,7 @@ fn report(multilevel: &Multilevel, output: &Output, standing: &Standing) -> Esti
         } else {
             0.0
         },
+        bracket: None,
         met: standing.is_met() || !measured,
     }
 }

@@ -12,3 +12,4 @@ mod rare_events;
 mod sharing;
 
 pub(super) use decision::Standing;
+pub(super) use rare_events::heavy_tail;

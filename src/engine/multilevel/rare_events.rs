@@ -89,7 +89,7 @@ fn at_triggers(simulation: &Simulation, paths: f64) -> [f64; 2] {
 
 /// The largest value, if fewer than [`FEW`] paths carry the row. `centre` is given for weighted
 /// paths, whose mean is carried by those that are drawn near the strike.
-fn heavy_tail(value: &Moments, centre: Option<f64>) -> f64 {
+pub fn heavy_tail(value: &Moments, centre: Option<f64>) -> f64 {
     let extreme = value.extreme();
     let carriers = match centre {
         Some(centre) => (value.mean - centre).abs().max(deviation(value)) * value.count / extreme,

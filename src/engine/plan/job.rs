@@ -39,6 +39,8 @@ pub struct Job<'a> {
     pub rising: Option<Rising>,
     /// The switches inside events, once a probe has run.
     pub triggers: Vec<Trigger>,
+    /// For early exercise: the mean drift of each driver, over its deviation at maturity.
+    pub centre: Vec<f64>,
     /// For the hedges, once a pilot has run.
     pub guide: Option<Guide>,
     /// The directions of pathwise derivatives, over the recipe's parameters.
@@ -102,7 +104,9 @@ impl<'a> Job<'a> {
         let calm = !roots.is_empty()
             && roots.iter().all(|root| root.spread < CALM)
             && importance.as_ref().is_some_and(|direction| direction.is_near(inputs));
-        let estimator = choices.map_or(Estimator::Plain, |c| c.estimator(inputs, guidance, calm));
+        let plain =
+            compiled.problem.choice.as_ref().map_or(Estimator::Plain, |_| Estimator::Exercise);
+        let estimator = choices.map_or(plain, |c| c.estimator(inputs, guidance, calm));
         let hedging = choices.filter(|_| method.variant.thorough).and_then(|c| c.hedging(inputs));
         let mut rows = Cow::from(&inputs.rows[..]);
         if let Some(direction) = &mut importance {
@@ -177,6 +181,7 @@ impl<'a> Job<'a> {
             importance,
             rising,
             triggers: Vec::new(),
+            centre: Vec::new(),
             guide: None,
             directions,
         })
@@ -224,6 +229,7 @@ impl<'a> Job<'a> {
             Estimator::Plain | Estimator::Increments => None,
             Estimator::Survival | Estimator::Stepwise => Some("survival"),
             Estimator::Triggers => Some("thresholds"),
+            Estimator::Exercise => Some("duality"),
             Estimator::Preintegrated => Some("preintegration"),
             Estimator::Weighted => Some("importance sampling"),
             _ => Some("conditional"),

@@ -122,6 +122,8 @@ pub struct Estimate {
     pub error: Option<f64>,
     pub std_error: Option<f64>,
     pub bias: Option<f64>,
+    /// The lower and the upper bound of a price with a choice.
+    pub bracket: Option<[f64; 2]>,
     /// The error of a finite difference, where that is large enough to matter.
     pub truncation: f64,
     /// Whether what was left to the tolerance met it.

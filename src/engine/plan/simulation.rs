@@ -128,10 +128,12 @@ impl<'a> Simulation<'a> {
         // Where the error is bounded, the bound must see a rare jump.
         let counts = Counts::new(&means, job.method.steps.is_none());
         // A jump is made at the nearest time of the grid, but stays on its side of a date.
-        let end = |step: usize| match step + 1 < grid.steps() && grid.events_at(step + 1).is_empty()
-        {
-            true => (grid.times[step] + grid.times[step + 1]) / 2.0,
-            false => grid.times[step + 1],
+        let always = job.compiled.problem.choice.as_ref().is_some_and(|choice| choice.always);
+        let is_date =
+            |index: usize| always || index == grid.steps() || !grid.events_at(index).is_empty();
+        let end = |step: usize| match is_date(step + 1) {
+            true => grid.times[step + 1],
+            false => (grid.times[step] + grid.times[step + 1]) / 2.0,
         };
         let ends = (0..grid.steps()).filter(|_| !means.is_empty()).map(end);
         let shares = ends.map(|time| (time - today) / (maturity - today)).collect();
@@ -166,6 +168,13 @@ impl<'a> Simulation<'a> {
     pub fn unstratified_jumps(&self) -> Option<f64> {
         let own = self.counts.iter().filter(|counts| !counts.is_stratified);
         own.map(|counts| counts.mean).reduce(f64::min)
+    }
+
+    /// The mean count of each source's jumps that are made at the start of step `index`.
+    pub fn jump_means(&self, index: usize) -> impl Iterator<Item = f64> {
+        let until = |end: Option<usize>| end.map_or(0.0, |end| self.shares[end].clamp(0.0, 1.0));
+        let share = move || until(Some(index)) - until(index.checked_sub(1));
+        self.counts.iter().map(move |counts| counts.mean * share())
     }
 
     pub fn jumps(&self) -> Option<Jumps<'_>> {

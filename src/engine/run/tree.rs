@@ -88,10 +88,10 @@ impl Descent<'_> {
                     most[lane] = if x > most[lane] { x } else { most[lane] };
                 }
             });
-            return check_finite(simulation, &self.worker.frame, self.batch, step);
+            return check_finite(simulation, self.worker.frame.states(), self.batch, step);
         }
         if careful {
-            check_finite(simulation, &self.worker.frame, self.batch, step)?;
+            check_finite(simulation, self.worker.frame.states(), self.batch, step)?;
         }
         self.saved[step].states_mut().copy_from_slice(self.worker.frame.states());
         let digits = &simulation.program.noise.digits;
@@ -123,7 +123,7 @@ impl Descent<'_> {
                     self.weights[lane] *= decode(&simulation.program.noise.digits, index, write);
                 }
             });
-            check_finite(simulation, &self.worker.frame, batch, step + 1)?;
+            check_finite(simulation, self.worker.frame.states(), batch, step + 1)?;
             runner.check()?;
         }
         let empty =

@@ -253,9 +253,11 @@ impl<'a> Worker<'a> {
         });
         let (simulation, last) = (self.simulation, self.simulation.grid.steps());
         // A state that stops being finite stays so. The path is replayed to learn when.
-        if let Err(at_maturity) = check_finite(simulation, &self.frame, batch, last) {
+        if let Err(at_maturity) = check_finite(simulation, self.frame.states(), batch, last) {
             self.frame = Frame::new(simulation.program.layout);
-            self.walk(batch, runner, |index, frame| check_finite(simulation, frame, batch, index))?;
+            self.walk(batch, runner, |index, frame| {
+                check_finite(simulation, frame.states(), batch, index)
+            })?;
             return Err(at_maturity);
         }
         if tally.pooled.iter().any(|column| !(column.mean + column.squares).is_finite()) {
@@ -271,11 +273,11 @@ impl<'a> Worker<'a> {
 /// Fails if a state is NaN or infinite on one of the batch's paths, at `times[index]`.
 pub fn check_finite(
     simulation: &Simulation,
-    frame: &Frame,
+    states: &[Block],
     batch: Batch,
     index: usize,
 ) -> Result<()> {
-    for (name, values) in simulation.program.names.iter().zip(frame.states()) {
+    for (name, values) in simulation.program.names.iter().zip(states) {
         if !simd::all_finite(&values[..batch.lanes()])
             && !batch.segments().all(|(_, lanes)| simd::all_finite(&values[lanes]))
         {

@@ -9,6 +9,7 @@ from ..._equations.parser import OBSERVERS, Term, Text, check_names, read
 from ..._equations.problem import Claim, Dynamics
 from ..._equations.system import NO_MAXIMUM, Expr, Part, System, pin
 from ..base import Contract, check_fixings, check_maturity, fixing_dates
+from ..exercise import Exercise, check_exercise, exercisable, exercise_dates
 from .decompose import Form, decompose, linear_forms
 
 MAX_OBSERVED = 1000
@@ -38,18 +39,20 @@ def _amounts(terms: list[Term], forms: list[Form]) -> set[int]:
     return used
 
 
-def _observe(system: System, name: str, of: Expr, continuous: bool, past: Expr | None) -> Expr:
-    if name == "running_min":
-        return -_observe(system, "running_max", -of, continuous, past)
-    if name == "average" and continuous:
-        return system.integral("the average", of) / system.time
-    if name == "average":
-        return system.record("the average", 0, lambda total: total + of) / system.param()
-    return system.maximum(of, continuous, past)
+def _average(system: System, of: Expr, continuous: bool, so_far: bool) -> Expr:
+    """`so_far` says that it may be read before maturity."""
+    if continuous:
+        mean = system.integral("the average", of) / system.time
+        return system.apply("where", system.time, mean, of) if so_far else mean
+    total, count = system.record("the average", 0, lambda total: total + of), system.param()
+    if so_far:
+        count = system.state("the average", 0)
+        system.also(count, count + 1)
+    return total / count
 
 
 def _build(
-    system: System, terms: tuple[Term, ...], roots: tuple[int, ...], continuous: bool
+    system: System, terms: tuple[Term, ...], roots: tuple[int, ...], continuous: bool, so_far: bool
 ) -> Expr:
     """Here a "param" term takes a value, and a "fixing" term a schedule. A "held" one is a running
     extreme that takes its past as a value."""
@@ -65,9 +68,13 @@ def _build(
         elif op == "fixing":
             state = names[name]
             exprs.append(system.record(f"{name} at its fixing", 0, lambda _: state))  # noqa: B023
+        elif op == "call" and name == "average":
+            exprs.append(_average(system, args[0], continuous, so_far))
         elif op in ("call", "held"):
             past = system.param() if op == "held" else None
-            exprs.append(_observe(system, name, args[0], continuous, past))
+            is_least = name == "running_min"
+            most = system.maximum(-args[0] if is_least else args[0], continuous, past)
+            exprs.append(-most if is_least else most)
         else:
             exprs.append(system.apply(op, *args))
     return system.total(system.param() * exprs[root] for root in roots)
@@ -80,6 +87,9 @@ class Payoff(Contract):
     A state's name is its value at maturity, and `S(0.5)` its value then. `average`, `running_max`
     and `running_min` range over `fixings`: a list of times, n for n equal intervals ending at
     maturity, or None for all times.
+
+    With `exercise`, as for `Bermudan`, the holder may take the expression earlier. Names and `t` are
+    then read at that time, and averages and extremes range over the fixings so far.
     """
 
     expression: str
@@ -87,6 +97,7 @@ class Payoff(Contract):
     maturity: float
     params: Mapping[str, float] = field(default_factory=dict)
     fixings: int | Numbers | None = None
+    exercise: Exercise = None
     _is_on_assets = False
 
     def __post_init__(self) -> None:
@@ -103,6 +114,7 @@ class Payoff(Contract):
         count = observed * (len(fixings) if isinstance(fixings, tuple) else fixings or 0)
         check.limit("the fixings of all observations", count, MAX_FIXINGS, "use fewer")
         check.store(self, maturity=maturity, params=params, fixings=fixings)
+        check.store(self, exercise=check_exercise(self.exercise, maturity))
 
     def _dates(self) -> tuple[float, ...] | None:
         """The fixings; None if they are continuous."""
@@ -112,17 +124,26 @@ class Payoff(Contract):
 
     def _check_dates(self, text: Text, forms: list[Form]) -> None:
         first = min(self._dates() or [0])
+        start = self.maturity
+        if self.exercise is not None:
+            start = exercise_dates(self.exercise, self.maturity)[0]
         for index, term in enumerate(text.terms):
+            known = 0.0
             if term.op == "call" and term.name not in OBSERVERS:
                 date = forms[term.args[0]]
                 if date.weights or not 0 <= date.level <= self.maturity * (1 + 1e-12):
                     wanted = f"a fixed time between 0 and maturity={self.maturity:g}"
                     raise text.error(index, f"{term.name}(...) takes {wanted}")
+                known = date.level
             elif term.op == "call":
+                known = first
                 for inner in _needed(text.terms, term.args):
                     op, args, _, name = text.terms[inner]
                     if op == "call" and (name in OBSERVERS or forms[args[0]].level > first):
                         raise text.error(inner, f"this is not yet known when {term.name} starts")
+            if known > start * (1 + 1e-12):
+                problem = f"this is first known at {known:g}, but exercise starts at {start:g}"
+                raise text.error(index, f"{problem}; start exercise later, or write a Script")
 
     def _claim(self, model: Dynamics) -> Claim:
         text = read("expression", self.expression)
@@ -166,6 +187,9 @@ class Payoff(Contract):
                     if index in amounts:
                         terms[-1] = terms[-1]._replace(op="held")
                         values.append(NO_MAXIMUM)
-        shape = tuple(terms), tuple(position[index] for index in weights), dates is None
+        roots = tuple(position[index] for index in weights)
+        shape = tuple(terms), roots, dates is None, self.exercise is not None
         underlying = Part(_build, shape, (*values, *weights.values()), tuple(schedules))
-        return Claim(underlying, legs, pasts=tuple(pasts))
+        return exercisable(
+            Claim(underlying, legs, pasts=tuple(pasts)), self.exercise, self.maturity
+        )

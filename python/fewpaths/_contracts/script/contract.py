@@ -69,6 +69,8 @@ class Scripted(Contract):
                 raise syntax.read(text).error(place, f"{problem}; the states are {known}")
         form = rolled.shape, tuple([(name, states[name]) for name in places])
         part = Part(shape.build, form, rolled.values, rolled.schedules, numbers=rolled.numbers)
+        if any(event.offer for event in rolled.shape.events):
+            return Claim(part, rolled.legs, entries=rolled.entries, chooses=True)
         if not ledger:
             return Claim(part, rolled.legs)
         # An entry's leg gives only its natural size: 1 for a chance, and else that of all payments.
@@ -90,7 +92,8 @@ class Script(Scripted):
     It has assignments, `if`, `for` over lists, and the arithmetic of a `Payoff`. `S(t)` is a state
     at a time, in years from today; `average`, `running_min` and `running_max` take
     `(S, start, end)` and are continuous. `pay(amount, t)` pays at `t`, and `stop()` ends the
-    contract. `params` holds numbers and lists of numbers.
+    contract. `may_exercise(amount, t)` lets the holder take the amount and end it, and
+    `may_call(amount, t)` lets the issuer. `params` holds numbers and lists of numbers.
     """
 
     text: str

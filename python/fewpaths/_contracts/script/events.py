@@ -15,7 +15,7 @@ from ..._equations.problem import Entry, Kind, Leg
 from ..payoff.decompose import decompose, linear_forms
 from .shape import Event, Report, Shape
 from .trace import Trace
-from .values import Node, Value, Values, needed
+from .values import Node, Value, Values, are_never_negative, needed
 
 MAX_EVENTS = 1000
 MAX_SLOTS = 1000
@@ -188,13 +188,15 @@ def _by_date(event: Event, rows: list[list[float]]) -> tuple[Event, list[float],
 
 def roll(trace: Trace, ledger: bool) -> Rolled:
     """With a `ledger`, each date's payment and ending is reported."""
-    maturity, payments = max(trace.payments), dict(trace.payments)
+    payments, offers = dict(trace.payments), trace.offers
+    # A ledger and a choice need the last date to be an event too.
+    maturity, is_whole = max([*payments, *offers]), ledger or bool(offers)
     endings = {t: flag for t, flag in trace.endings.items() if ledger and t < maturity}
-    final, legs = 0.0 if ledger else payments.pop(maturity), [Leg(Kind.FORWARD, 0)]
-    if not payments:
+    final, legs = 0.0 if is_whole else payments.pop(maturity), [Leg(Kind.FORWARD, 0)]
+    if not (payments or offers):
         final, legs = _as_legs(trace.values, final, maturity)
-    noted = sorted({*payments, *endings}) if ledger else []
-    roots = {t: [payments.get(t, 0.0), endings.get(t, 0.0)] for t in {*payments, *endings}}
+    noted = sorted({*payments, *endings, *offers})
+    roots = {t: [payments.get(t, 0.0), endings.get(t, 0.0), *offers.get(t, ())] for t in noted}
     roots[maturity] = [*roots.get(maturity, ()), final]
     computed, last = _schedule(roots)
     sources: dict[str, dict[Node, int]] = {"integral": {}, "maximum": {}}
@@ -211,25 +213,25 @@ def roll(trace: Trace, ledger: bool) -> Rolled:
     for time in sorted({*computed, *roots, *restarts}):
         nodes = computed.get(time, [])
         terms = _Terms(slots.of, sources).compute(nodes)
-        if time == maturity and not ledger:
+        if time == maturity and not is_whole:
             break
         paid = terms.place(payments[time]) if time in payments else None
         ends = terms.place(endings.get(time, 0.0)) if ledger and time in roots else None
+        offer = tuple(map(terms.place, offers.get(time, ())))
         kept = [
             (slots.of[node], terms.place(node))
             for node in slots.assign(time, nodes, roots.get(time, ()))
         ]
         restarted = tuple(sorted(restarts.get(time, ())))
-        event = Event(
-            tuple(terms.terms), tuple(kept), restarted, paid, -1 if time == maturity else ends
-        )
+        ends = -1 if ledger and time == maturity else ends
+        event = Event(tuple(terms.terms), tuple(kept), restarted, paid, ends, offer)
         # Today's event stays apart, so that a later start is always a second one.
         times, rows = dates.setdefault((event, time == 0), ([], []))
         times.append(time)
         rows.append(terms.numbers)
         fix = "write it as loops that do the same on each date"
         check.limit("the script's different kinds of date", len(dates), MAX_EVENTS, fix)
-    terms = _Terms({}, sources) if ledger else terms
+    terms = _Terms({}, sources) if is_whole else terms
     last_terms = terms.ending_with(final)
 
     values, observed = list[float](), list[tuple[tuple[Term, ...], ...]]()
@@ -241,7 +243,11 @@ def roll(trace: Trace, ledger: bool) -> Rolled:
     values += [value for _, own_values, _ in events for value in own_values] + terms.numbers
     width = max([len(rows[0]) for *_, rows in events], default=0)
     numbers = [[x for row in rows for x in row + [0.0] * (width - len(row))] for *_, rows in events]
-    entries = [Entry(report, time) for time in noted for report in Report]
+    schedules = [tuple(times) for times, _ in dates.values()]
+    if offers:
+        schedules.append(tuple(sorted(offers)))
+        numbers.append([0.0] * (width * len(offers)))
+    entries = [Entry(report, time) for time in noted if ledger for report in Report]
     first_end = min(endings, default=maturity)
 
     def is_sure(report: int, time: float) -> bool:
@@ -249,12 +255,14 @@ def roll(trace: Trace, ledger: bool) -> Rolled:
             return time not in endings and (time < maturity or not endings)
         return time <= first_end if report == Report.PROBABILITY else time not in payments
 
+    shapes = tuple([event for event, *_ in events])
+    is_plus = bool(offers) and are_never_negative(payments.values())
     return Rolled(
         Shape(
-            len(slots.kinds), observed[0], observed[1], tuple([e[0] for e in events]), last_terms
+            len(slots.kinds), observed[0], observed[1], shapes, last_terms, trace.issuer, is_plus
         ),
         tuple(values),
-        tuple([tuple(times) for times, _ in dates.values()]),
+        tuple(schedules),
         tuple(map(tuple, numbers)),
         maturity,
         legs,

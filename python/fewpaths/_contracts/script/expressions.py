@@ -39,6 +39,8 @@ _ARGUMENTS = {
     "enumerate": (1, 2),
 }
 FUNCTIONS = (*_ARGUMENTS, "pay", "stop")
+# These are not reserved: a script that has no choice may use them as names.
+CHOICES = ("may_exercise", "may_call")
 
 
 class Evaluator:
@@ -215,7 +217,7 @@ class Evaluator:
         if not isinstance(node.func, ast.Name):
             raise self.source.error(node, "this is not a function; a product needs *")
         name, args = node.func.id, node.args
-        if name in ("pay", "stop"):
+        if name in ("pay", "stop", *CHOICES):
             raise self.source.error(node, f"{name} has no value; put it on a line of its own")
         if name not in _ARGUMENTS:
             return self._state(node, name)

@@ -26,6 +26,8 @@ class Event(NamedTuple):
     paid: int | None
     # On a date of the ledger, the term for whether the contract ends; -1 if it is sure to.
     ends: int | None
+    # On a date of choice, the terms for whether it is open and for its amount.
+    offer: tuple[int, ...]
 
 
 class Shape(NamedTuple):
@@ -36,6 +38,9 @@ class Shape(NamedTuple):
     events: tuple[Event, ...]
     # The terms of the underlying, but for the payments before maturity.
     last: tuple[Term, ...]
+    # For a choice: whether it is the issuer's, and whether no payment is negative.
+    issuer: bool
+    never_negative: bool
 
 
 def _exprs(
@@ -68,11 +73,10 @@ def build(system: System, shape: Shape, names_of_states: tuple[tuple[str, str], 
     }
     for state, of in zip(states["maximum"], followed, strict=True):
         system.follow(state, of)
-    discount, has_ledger = (
-        Expr(system, system.discount),
-        any(e.ends is not None for e in shape.events),
-    )
-    pays = any(event.paid is not None for event in shape.events)
+    discount, events = Expr(system, system.discount), shape.events
+    has_ledger = any(event.ends is not None for event in events)
+    offered = [system.state("the choice", 0) for _ in range(2 * any(e.offer for e in events))]
+    pays = bool(offered) or any(event.paid is not None for event in events)
     cash = system.state("the payments", 0) if pays else system.expr(0)
     ended, *reports = [system.state("the payments", 0) for _ in range(5 * has_ledger)] or [cash]
     for report in reports:
@@ -84,6 +88,8 @@ def build(system: System, shape: Shape, names_of_states: tuple[tuple[str, str], 
             system.also(states["slot"][slot], exprs[term])
         for index in event.restarted:
             system.also(states["maximum"][index], followed[index])
+        for state, term in zip(offered, event.offer, strict=False):
+            system.also(state, exprs[term])
         paid = system.expr(0) if event.paid is None else exprs[event.paid]
         if event.paid is not None:
             system.also(cash, cash + paid * discount)
@@ -94,5 +100,8 @@ def build(system: System, shape: Shape, names_of_states: tuple[tuple[str, str], 
                 reports, (1 - ended, ends, paid, paid * discount), strict=True
             ):
                 system.also(report, value)
+    if offered:
+        signs = {"issuer": shape.issuer, "never_negative": shape.never_negative}
+        system.choose(offered[1], (offered[0], cash), **signs)
     last = _exprs(system, shape.last, names, states)[-1]
     return last + cash / discount if pays else last

@@ -39,7 +39,7 @@ _FIXES: dict[type[ast.AST], str] = {
     ast.GeneratorExp: "write a for loop",
     ast.keyword: "give the arguments in order, without their names",
 }
-_SUBSET = "a script has assignments, if, for, pay(amount, t) and stop()"
+_SUBSET = "a script has assignments, if, for, pay, stop, may_exercise and may_call"
 
 
 def plain_name(name: str) -> str:

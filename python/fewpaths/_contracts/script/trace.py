@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from .expressions import FUNCTIONS, Evaluator, Item, Names, Unusable
+from .expressions import CHOICES, FUNCTIONS, Evaluator, Item, Names, Unusable
 from .syntax import Source
 from .values import Node, Value, Values, time_of
 
@@ -23,6 +23,17 @@ class Trace(NamedTuple):
     cuts: Sequence[float]
     # Where each state is first named.
     states: dict[str, ast.AST]
+    # By time: whether a path may be ended, and for how much more than that date's payments.
+    offers: dict[float, tuple[Value, Value]]
+    issuer: bool
+
+
+class _Offer(NamedTuple):
+    time: float
+    reached: Value
+    amount: Value
+    # What earlier statements pay at that time.
+    paid: Value
 
 
 class _Walk(Evaluator):
@@ -33,6 +44,10 @@ class _Walk(Evaluator):
         # Whether a path gets to the statement at hand, and the last payment in its branch.
         self._reached: Value = 1.0
         self._last_paid = 0.0
+        # The latest payment and the latest choice on any way to the statement.
+        self._due = self._chosen = 0.0
+        self._offers: list[_Offer] = []
+        self.chooser: str | None = None
 
     def block(self, statements: Sequence[ast.stmt]) -> Value:
         """Gives the flag that a path which enters is not stopped."""
@@ -58,13 +73,18 @@ class _Walk(Evaluator):
             case ast.Expr(value=ast.Call(func=ast.Name(id="pay"), args=[amount, time])):
                 self._pay(node, self.value(amount), self.time(time))
             case ast.Expr(value=ast.Call(func=ast.Name(id="stop"), args=[])):
-                self._add(self.endings, max(time_of(self._reached), self._last_paid), self._reached)
+                last = max(time_of(self._reached), self._last_paid, self._chosen)
+                self._add(self.endings, last, self._reached)
                 self._reached = 0.0
                 return 0.0
             case ast.Expr(value=ast.Call(func=ast.Name(id="pay" | "stop"))):
                 raise self.source.error(
                     node, "write pay(amount, t) with both, and stop() with none"
                 )
+            case ast.Expr(value=ast.Call(func=ast.Name(id=name), args=args)) if name in CHOICES:
+                if len(args) != 2:
+                    raise self.source.error(node, f"write {name}(amount, t) with both")
+                self._offer(node, name, self.value(args[0]), self.time(args[1]))
             case ast.Pass():
                 pass
             case _:
@@ -90,14 +110,48 @@ class _Walk(Evaluator):
     def _add(self, sums: dict[float, Value], time: float, value: Value) -> None:
         sums[time] = self.values.apply("add", sums.get(time, 0.0), value)
 
+    def _check_known(self, node: ast.AST, what: str, amount: Value, time: float) -> None:
+        causes = {
+            "its amount": time_of(amount),
+            "an if around it, or a stop() before it,": time_of(self._reached),
+            f"a {self.chooser} before it": self._chosen,
+        }
+        for cause, known in causes.items():
+            if known > time:
+                problem = f"this is {what} at {time:g}, but {cause} looks ahead to {known:g}"
+                fix = "pay later" if what == "paid" else "choose later"
+                raise self.source.error(node, f"{problem}; {fix}, or go through the dates in order")
+
+    def _offer(self, node: ast.AST, name: str, amount: Value, time: float) -> None:
+        if self.chooser not in (None, name):
+            problem = "a script has may_exercise or may_call, and not both"
+            raise self.source.error(node, f"{problem}; price the two rights apart")
+        self.chooser = name
+        self._check_known(node, "chosen", amount, time)
+        if self._due > time:
+            problem = f"this is chosen at {time:g}, but an earlier line pays at {self._due:g}"
+            fix = "go through the dates in order, and pay by the time of the next choice"
+            raise self.source.error(node, f"{problem}; {fix}")
+        self._chosen = time
+        self._offers.append(_Offer(time, self._reached, amount, self.payments.get(time, 0.0)))
+
+    def offers(self) -> dict[float, tuple[Value, Value]]:
+        """A choice gives up what later statements pay on its date. Of several, the best counts."""
+        values, offers = self.values, dict[float, tuple[Value, Value]]()
+        for time, reached, amount, paid in self._offers:
+            if (whole := self.payments.get(time, 0.0)) != paid:
+                amount = values.apply("sub", amount, values.apply("sub", whole, paid))
+            if time in offers:
+                is_open, other = offers[time]
+                best = values.apply("min" if self.chooser == "may_call" else "max", amount, other)
+                amount = values.where(reached, values.where(is_open, best, amount), other)
+                reached = values.where(reached, 1.0, is_open)
+            offers[time] = reached, values.where(reached, amount, 0.0)
+        return offers
+
     def _pay(self, node: ast.AST, amount: Value, time: float) -> None:
-        causes = {"its amount": amount, "an if around it, or a stop() before it,": self._reached}
-        for cause, value in causes.items():
-            if time_of(value) > time:
-                problem = f"this is paid at {time:g}, but {cause} looks ahead to {time_of(value):g}"
-                raise self.source.error(
-                    node, f"{problem}; pay later, or go through the dates in order"
-                )
+        self._check_known(node, "paid", amount, time)
+        self._due = max(self._due, time)
         self._last_paid = max(self._last_paid, time)
         try:
             self._add(self.payments, time, self.values.where(self._reached, amount, 0.0))
@@ -132,11 +186,14 @@ class _Walk(Evaluator):
             self._last_paid,
         )
         self.spend(node, len(names) // 8)
-        sides = []
+        sides, times, ends = [], (self._due, self._chosen), [(0.0, 0.0)]
         for statements, taken in ((node.body, (1.0, 0.0)), (node.orelse, (0.0, 1.0))):
             self.names, self._last_paid = dict(names), 0.0
             self._reached = where(reached, where(flag, *taken), 0.0)
+            self._due, self._chosen = times
             sides.append((self.block(statements), self.names))
+            ends += [(self._due, self._chosen)] * (sides[-1][0] != 0)
+        self._due, self._chosen = map(max, zip(*ends, strict=True))
         (yes, first), (no, second) = sides
         self.names = first if no == 0 else second if yes == 0 else self._merged(flag, first, second)
         goes_on = where(flag, yes, no)
@@ -164,9 +221,10 @@ def trace(source: Source, params: Mapping[str, Item]) -> Trace:
     if not walk.windows <= set(itertools.pairwise(cuts)):
         walk = _Walk(source, params, cuts)
         walk.block(source.statements)
-    if not walk.payments:
+    if not (walk.payments or walk.chooser):
         last = source.statements[-1] if source.statements else ast.Pass()
         raise source.error(
             last, "the script never pays; add pay(amount, t) where a path reaches it"
         )
-    return Trace(walk.values, walk.payments, walk.endings, cuts, walk.states)
+    choices = walk.offers(), walk.chooser == "may_call"
+    return Trace(walk.values, walk.payments, walk.endings, cuts, walk.states, *choices)

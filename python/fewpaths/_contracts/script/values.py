@@ -45,6 +45,18 @@ def needed(roots: Iterable[Value]) -> list[Node]:
     return sorted(found, key=lambda node: node.index)
 
 
+def are_never_negative(roots: Iterable[Value]) -> bool:
+    """Whether their form shows it."""
+    known = set[Value]()
+    for node in needed(roots := list(roots)):
+        signs = [arg in known if isinstance(arg, Node) else arg >= 0 for arg in node.args]
+        rules = {"max": any(signs), "where": all(signs[1:]), "abs": True, "exp": True, "sqrt": True}
+        rules |= dict.fromkeys(("add", "mul", "div", "min"), all(signs))
+        if node.is_flag or rules.get(node.op):
+            known.add(node)
+    return all(root in known if isinstance(root, Node) else root >= 0 for root in roots)
+
+
 def _inner(op: str, args: tuple[Value, ...]) -> tuple[Node, bool] | None:
     """If the operation only scales or shifts a node: that node, and whether its sign changes."""
     match op, args:

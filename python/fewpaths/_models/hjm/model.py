@@ -9,13 +9,14 @@ import numpy as np
 from ... import _core
 from ..._args import cache, check
 from ..._contracts.base import Contract
-from ..._contracts.rates import RateContract
+from ..._contracts.exercise import exercisable
+from ..._contracts.rates import RateContract, Swaption
 from ..._equations import parser
 from ..._equations.problem import TERMINAL, Claim, Dynamics, Kind, Leg, PricingProblem
 from ..._equations.system import pin
 from ..._market.curves import Curve
 from ..base import CurveMove, Model, RiskFactor
-from . import equations, quadrature
+from . import equations, quadrature, swaps
 from .quadrature import Array
 
 MAX_FACTORS = 50
@@ -134,6 +135,14 @@ class HJM(Model):
         if not isinstance(contract, RateContract):
             raise ValueError(f"HJM prices BondOption and Swaption, not {type(contract).__name__}")
         bond, maturity = contract._bond(), contract.maturity
+        if isinstance(contract, Swaption) and contract.exercise is not None:
+            knots = list(self.curve.times)[:-1] if isinstance(self.curve, Curve) else []
+            term = swaps.Term(
+                self._volatilities, self.params, self._forward, self._discounts, knots
+            )
+            claim = Claim(TERMINAL, [bond.leg._replace(strike=0.0)])
+            model = swaps.dynamics(term, contract, MAX_MATURITIES)
+            return PricingProblem(model, exercisable(claim, contract.exercise, maturity), maturity)
         edges, discounts, rules, complete, _ = _layout(self, maturity, bond.times)
         if not rules or (accuracy and len(rules) < 2 and not complete):
             raise ValueError(
@@ -171,11 +180,7 @@ def _layout(model: HJM, maturity: float, times: tuple[float, ...]) -> _Layout:
     edges = [maturity] + [panel.end for panel in panels]
     with np.errstate(all="ignore"):
         discounts = model._discounts(np.array([maturity, *times])).tolist()
-    if not all(1e-100 < discount < 1e100 for discount in discounts):
-        raise ValueError(
-            f"curve gives a discount factor of {discounts[-1]:g} at time {times[-1]:g}; "
-            "write its rates as fractions, 0.05 for 5%"
-        )
+    quadrature.check_discounts(discounts, times[-1])
     sizes = np.array([panel.sizes() for panel in panels])
     sizes = sizes.max(axis=1) / max(sizes[:, :, 0].sum(axis=0).max(), 1e-300)
     # The drift holds products of volatilities, so the finest rule has nodes to spare.

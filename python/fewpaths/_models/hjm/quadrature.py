@@ -74,6 +74,15 @@ def cut(functions: Functions, edges: Sequence[float], what: str) -> list[Panel]:
     return panels
 
 
+def check_discounts(discounts: Sequence[float], end: float) -> None:
+    """The last is at the time `end`."""
+    if not all(1e-100 < discount < 1e100 for discount in discounts):
+        raise ValueError(
+            f"curve gives a discount factor of {discounts[-1]:g} at time {end:g}; "
+            "write its rates as fractions, 0.05 for 5%"
+        )
+
+
 def integrals(panels: Sequence[Panel], limits: Array) -> Array:
     """The first function's integral from the start of the panels to each of `limits`."""
     total = np.zeros_like(limits)
