@@ -19,6 +19,7 @@ PARTS = (
     "desk",
     "notes",
     "market",
+    "exercise",
 )
 
 if __name__ == "__main__":

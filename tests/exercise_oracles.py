@@ -24,8 +24,8 @@ def _kernel(model, span, spacing):
 
 
 def backward(model, payoff, dates, spacing, before_drops=False):
-    """The values today of holding on, at the spot and its neighbours, with exercise on `dates`; and for each date, the grid's spots
-    with the gain of stopping there."""
+    """The values today of holding on, at the spot and its neighbours, with exercise on `dates`;
+    and for each date, the grid's spots with the gain of stopping there."""
     life = dates[-1]
     paid = {row[0]: row[1:] for row in drops(model.dividends, life)} if model.dividends else {}
     jumps = getattr(model, "intensity", 0) and model.jump_mean**2 + model.jump_vol**2

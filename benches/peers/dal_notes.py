@@ -38,21 +38,23 @@ def sides(case) -> list[Side]:
     return [
         Side(
             f"bridge, {f'ramps of {width:g}' if width else 'no smoothing'}",
-            _pricer(case.model, write(case.model, case.contract, width)),
+            pricer(case.model, write(case.model, case.contract, width)),
             sampling="unscrambled",
         )
         for width in _WIDTHS
     ]
 
 
-def _pricer(m, events):
+def pricer(m, events, features=None, **regression):
     # Events fall on whole days of a 365-day year, so the clock is scaled to put every time on one.
     days = math.lcm(*(_fraction(t).denominator for t in events))
     scale = 365 / days
     today = dal.Date_(2025, 1, 1)
     times = sorted(events)
     product = dal.Product_New(
-        [today.AddDays(round(t * days)) for t in times], [events[t] for t in times]
+        [today.AddDays(round(t * days)) for t in times],
+        [events[t] for t in times],
+        settings=dal.ScriptProductSettings_(regression_features=features),
     )
     spots, vols, yields = np.broadcast_arrays(np.atleast_1d(m.spot), m.vol, m.dividend_yield)
     market = spots.tolist(), (vols * scale**0.5).tolist(), (yields * scale).tolist()
@@ -61,10 +63,12 @@ def _pricer(m, events):
         model = dal.BSModelData_New(spot, vol, m.rate * scale, dividend)
     else:
         correlation = dal.DoubleMatrix_(np.where(np.eye(len(spots)), 1.0, m.correlation).tolist())
-        model = dal.CorrelatedBSModelData_New(_names(m), *market, m.rate * scale, correlation)
+        model = dal.CorrelatedBSModelData_New(names(m), *market, m.rate * scale, correlation)
     settings = {
         "valuation": dal.ScriptValuationSettings_(evaluation_date=today),
-        "simulation": dal.MonteCarloSettings_(method="sobol", use_bb=True, compiled=True),
+        "simulation": dal.MonteCarloSettings_(
+            method="sobol", use_bb=True, compiled=True, **regression
+        ),
     }
 
     def run(steps, paths, seed):
@@ -77,7 +81,7 @@ def _fraction(t):
     return Fraction(t).limit_denominator(2000)
 
 
-def _names(m):
+def names(m):
     return [f"EQ[A{i}]" for i in range(np.size(m.spot))]
 
 
@@ -93,7 +97,7 @@ def _autocall(m, c, width):
     references = np.atleast_1d(c.reference or m.spot).tolist()
     worst = f"SPOT() / {references[0]}"
     if len(references) > 1:
-        ratios = (f"FIX({name}) / {x}" for name, x in zip(_names(m), references, strict=True))
+        ratios = (f"FIX({name}) / {x}" for name, x in zip(names(m), references, strict=True))
         worst = f"MIN({', '.join(ratios)})"
     dates = [_fraction(t) for t in c.dates]
     fixings = c.protection_fixings or 0

@@ -120,7 +120,7 @@ impl Surrogate {
     /// By input and block.
     fn inputs(&self, columns: &[Vec<Block>]) -> Vec<Vec<Block>> {
         let (mut own, mut all) = (vec![Block::ZERO; self.width()], vec![Vec::new(); self.width()]);
-        for block in 0..columns[0].len() {
+        for (block, _) in columns[0].iter().enumerate() {
             self.whitening.apply(|column| &columns[column][block], &mut own, LANES);
             all.iter_mut().zip(&own).for_each(|(all, own)| all.push(*own));
         }

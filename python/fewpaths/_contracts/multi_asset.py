@@ -57,7 +57,7 @@ class Basket(_OnSeveral):
 
 @dataclass(frozen=True, kw_only=True)
 class Spread(_OnSeveral):
-    """A call or a put on the first of two assets less the second. `exercise` is as for `Bermudan`."""
+    """A call or a put on the first of two assets less the second. `exercise` is as `Bermudan`'s."""
 
     @property
     def _is_plain(self) -> bool:

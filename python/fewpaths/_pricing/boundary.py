@@ -12,7 +12,7 @@ _MAX_WORK = 1e9
 
 
 def crossings(model: object, contract: object, rtol: float, seed: int) -> tuple[pl.DataFrame, str]:
-    """Each level at which the fitted rule changes, with the side of exercise; and the state's name."""
+    """Each level where the fitted rule changes, with the side of exercise; and the state's name."""
     problem = check_model(model)._pose(check_contract(contract), 0)
     if not problem.claim.chooses:
         raise ValueError(

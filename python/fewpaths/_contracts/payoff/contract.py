@@ -88,8 +88,8 @@ class Payoff(Contract):
     and `running_min` range over `fixings`: a list of times, n for n equal intervals ending at
     maturity, or None for all times.
 
-    With `exercise`, as for `Bermudan`, the holder may take the expression earlier. Names and `t` are
-    then read at that time, and averages and extremes range over the fixings so far.
+    With `exercise`, as for `Bermudan`, the holder may take the expression earlier. Names and `t`
+    are then read at that time, and averages and extremes range over the fixings so far.
     """
 
     expression: str

@@ -62,7 +62,11 @@ def _build(
 ) -> Expr:
     """`counts` has the nodes of each panel; `pivot` and `paid` are the edges of the maturity and of
     the payments."""
-    time, dot = system.time, lambda a, b: system.total(x * y for x, y in zip(a, b, strict=True))
+
+    def dot(terms: Sequence[Expr], weights: Sequence[Expr | float]) -> Expr:
+        return system.total(x * y for x, y in zip(terms, weights, strict=True))
+
+    time = system.time
     names = {"t": time} | {name: system.exponent(pinned) for name, pinned in vols.params}
     discount, coupon, period = system.param(), system.param(), system.param()
     edges = [system.param() for _ in range(len(counts) + 1)]
@@ -152,7 +156,8 @@ def dynamics(term: Term, swaption: Swaption, most: int) -> Dynamics:
     def until(maturities: Array) -> Array:
         """The last time at which a rate is read."""
         starts = edges[:-1] if always else lasts
-        return lasts[np.searchsorted(starts, maturities, side="right").clip(1) - 1]
+        last: Array = lasts[np.searchsorted(starts, maturities, side="right").clip(1) - 1]
+        return last
 
     def shapes(maturities: Array) -> Array:
         forward, times = (
