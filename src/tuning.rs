@@ -404,6 +404,13 @@ pub mod exercise {
     /// Exercise at all times moves the boundary in by 0.58 of a step's deviation, from where 72% of
     /// the paths stop at the next date. From where this share does, it is twice as far.
     pub const WELL_INSIDE: f64 = 0.9;
+    /// As the share of the paths that stop at the first date goes over this range, the whole of the
+    /// extrapolation to all times comes to count as error.
+    pub const PROMPT: [f64; 2] = [0.02, 0.2];
+    /// At order ½ the extrapolation leaves 1.41 of the last change, and more on coarse grids.
+    pub const ROUGH_REWARD: f64 = 2.0;
+    /// An eighth of the second derivative that a reward is allowed in time, per life and price.
+    pub const PEAK_IN_TIME: f64 = 3.0;
     /// A lower bound falls short by about this share of its gap, or less.
     pub const RULE_SHARE: f64 = 0.1;
     /// Where no path has been, the rule may be off by this share of the payoff's scale.

@@ -62,7 +62,9 @@ def pricer(m, events, features=None, **regression):
         (spot,), (vol,), (dividend,) = market
         model = dal.BSModelData_New(spot, vol, m.rate * scale, dividend)
     else:
-        correlation = dal.DoubleMatrix_(np.where(np.eye(len(spots)), 1.0, m.correlation).tolist())
+        correlation = dal.DoubleMatrix_(
+            np.where(np.eye(len(spots)), 1.0, m.correlation or 0.0).tolist()
+        )
         model = dal.CorrelatedBSModelData_New(names(m), *market, m.rate * scale, correlation)
     settings = {
         "valuation": dal.ScriptValuationSettings_(evaluation_date=today),

@@ -51,6 +51,7 @@ _LAZY = {
     "cashflows": "._pricing.cashflows",
     "compare": "._pricing.compare",
     "greeks": "._greeks.greeks",
+    "scenarios": "._greeks.scenarios",
 }
 
 if typing.TYPE_CHECKING:
@@ -64,6 +65,7 @@ if typing.TYPE_CHECKING:
     from ._contracts.returns import Cliquet, ForwardStart, VarianceSwap
     from ._contracts.script.contract import Script
     from ._greeks.greeks import greeks
+    from ._greeks.scenarios import scenarios
     from ._market.surface import VolSurface
     from ._models.hjm.model import HJM
     from ._models.jumps import Bates, Jumps, Merton
@@ -141,5 +143,6 @@ __all__ = [
     "greeks",
     "plot",
     "price",
+    "scenarios",
     "simulate",
 ]

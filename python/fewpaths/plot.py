@@ -8,7 +8,16 @@ import polars as pl
 from ._args import check, fork
 from ._pricing.boundary import crossings
 
-__all__ = ["boundary", "cashflows", "convergence", "density", "ladder", "paths", "surface"]
+__all__ = [
+    "boundary",
+    "cashflows",
+    "convergence",
+    "density",
+    "ladder",
+    "paths",
+    "scenarios",
+    "surface",
+]
 
 
 def _start(frame: pl.DataFrame, source: str, *columns: str) -> tuple[Any, Any]:
@@ -58,6 +67,40 @@ def ladder(frame: pl.DataFrame, x: str = "strike") -> Any:
     band = chart.mark_area(opacity=0.25).encode(y=alt.Y("low:Q", title=y), y2="high:Q")
     both = band + chart.mark_line(point=True).encode(y=f"{y}:Q")
     return both.facet(row="greek:N").resolve_scale(y="independent") if greeks else both
+
+
+def scenarios(frame: pl.DataFrame) -> Any:
+    """A result of `scenarios`: a ladder for one move, and a heat map for two.
+
+    Several contracts stand side by side. A book with quantities is drawn as their sum.
+    """
+    _start(frame, "scenarios", "row", "contract", "price", "change", "error")
+    names = frame.columns[frame.columns.index("contract") + 1 : frame.columns.index("price")]
+    moves = [name for name in names if frame[name].drop_nulls().n_unique() > 1] or names[:1]
+    if len(moves) > 2:
+        raise ValueError(f"frame has the moves {', '.join(moves)}; filter it down to two at most")
+    if "position_change" in frame.columns:
+        if frame["position_change"].has_nulls():
+            raise ValueError("frame has rows without position_change; mend them or filter them out")
+        size = (pl.col("position_change") / pl.col("change")).abs().fill_nan(None).max().over("row")
+        frame = (
+            frame.with_columns(error=size * pl.col("error"))
+            .group_by(moves)
+            .agg(row=pl.lit(0), change=pl.col("position_change").sum(), error=pl.col("error").sum())
+            .sort(moves)
+        )
+    alt, chart = _start(frame, "scenarios", "row", *moves, "change", "error")
+    tips = [alt.Tooltip(f"{name}:Q", format=".4~g") for name in (*moves, "change", "error")]
+    if len(moves) == 2:
+        colour = alt.Color("change:Q", scale={"scheme": "redblue", "domainMid": 0})
+        down = alt.Y(f"{moves[1]}:O", sort="descending")
+        drawn = chart.mark_rect().encode(x=f"{moves[0]}:O", y=down, color=colour, tooltip=tips)
+    else:
+        ends = {"low": "datum.change - datum.error", "high": "datum.change + datum.error"}
+        chart = chart.transform_calculate(**ends).encode(x=f"{moves[0]}:Q")
+        band = chart.mark_area(opacity=0.25).encode(y=alt.Y("low:Q", title="change"), y2="high:Q")
+        drawn = band + chart.mark_line(point=True).encode(y="change:Q", tooltip=tips)
+    return drawn.facet(facet="row:N", columns=3) if frame["row"].n_unique() > 1 else drawn
 
 
 def paths(frame: pl.DataFrame, state: str | None = None) -> Any:

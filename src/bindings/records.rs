@@ -32,11 +32,12 @@ pub(super) struct Stencil {
     earlier: Vec<f64>,
     floor: f64,
     unit: f64,
+    is_wide: bool,
 }
 
 impl From<Stencil> for engine::Stencil {
-    fn from(Stencil { weights, check, earlier, floor, unit }: Stencil) -> Self {
-        Self { weights, check, earlier, floor, unit }
+    fn from(Stencil { weights, check, earlier, floor, unit, is_wide }: Stencil) -> Self {
+        Self { weights, check, earlier, floor, unit, is_wide }
     }
 }
 

@@ -42,12 +42,12 @@ pub struct Facts {
 impl<'g> Sde<'g> {
     /// The times at which a coefficient may jump or bend, and whether those are all of them.
     pub fn knots(&self) -> (Vec<Expr<'g>>, bool) {
+        self.knots_of(&self.coefficients())
+    }
+
+    fn knots_of(&self, roots: &[Expr<'g>]) -> (Vec<Expr<'g>>, bool) {
         let (graph, mut knots, mut complete) = (self.graph, Vec::new(), true);
-        for node in graph
-            .reachable(&self.coefficients())
-            .into_iter()
-            .filter(|node| node.pace() == Pace::Step)
-        {
+        for node in graph.reachable(roots).into_iter().filter(|node| node.pace() == Pace::Step) {
             let gap = match node.as_op() {
                 Some((Op::Less | Op::LessEqual | Op::Max | Op::Min, [a, b, _])) => a - b,
                 Some((Op::Abs, [a, ..])) => a,
@@ -154,7 +154,9 @@ impl<'g> Sde<'g> {
 impl Facts {
     pub fn new(graph: &Graph, problem: &Problem) -> Self {
         let sde = Sde::load(graph, problem);
-        let (knots, _) = sde.knots();
+        let (mut knots, _) = sde.knots();
+        // The best time to exercise is often one at which the reward jumps or bends.
+        knots.extend(sde.choice.iter().flat_map(|choice| sde.knots_of(&[choice.amount]).0));
         let growth = if problem.martingale {
             Some(graph.number(0.0))
         } else if sde.jumped().any(|entry| sde.absorbing[entry.0]) {
@@ -199,7 +201,7 @@ impl Facts {
         }
     }
 
-    /// The times within the life at which a coefficient jumps or bends.
+    /// The times within the life at which a coefficient or a reward jumps or bends.
     pub fn knots(&self, inputs: &Inputs) -> Vec<f64> {
         let knots = self.knots.numbers(|var| inputs.value(var));
         knots.into_iter().filter(|&knot| 0.0 < knot && knot < inputs.maturity).collect()

@@ -418,3 +418,64 @@ def test_a_refusal(build, reason):
 def test_a_payoff_that_is_not_a_number_is_no_price():
     with pytest.raises(fp.NumericalError):
         one(STOCK, fp.Payoff("max(log(S - 100), 0)", maturity=1, exercise=4))
+
+
+def american(text):
+    return fp.Payoff(text, maturity=1, exercise="american")
+
+
+# The truths are from QuantLib's QdFpAmericanEngine at high precision.
+@pytest.mark.parametrize(
+    ("spot", "rate", "maturity", "truth"),
+    [(75, 0.05, 10, 25.1132), (83, 0.08, 3, 17.0435), (53.28, 0.02, 30, 46.7382)],
+)
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3])
+def test_just_outside_the_boundary_of_exercise(spot, rate, maturity, truth, rtol):
+    model = fp.BlackScholes(spot=spot, vol=0.2, rate=rate)
+    put = dataclasses.replace(AMERICAN, maturity=maturity)
+    assert_brackets(one(model, put, rtol=rtol), truth, 5e-5)
+
+
+def test_the_times_in_a_reward_are_on_the_grid():
+    short = one(STOCK, dataclasses.replace(AMERICAN, maturity=0.3), rtol=2e-4)
+    assert_agree(one(STOCK, american("max(100 - S, 0) * (t <= 0.3)")), short)
+    window = fp.Bermudan(strike=100, maturity=0.31, kind="put", exercise=np.linspace(0.3, 0.31, 41))
+    truth = exercise_oracles.price(STOCK, window)[0]
+    assert_brackets(one(STOCK, american("max(100 - S, 0) * (t > 0.3) * (t < 0.31)")), truth, 5e-5)
+    still = dataclasses.replace(STOCK, rate=0)
+    assert_brackets(one(still, american("S * (1 - abs(t - 0.26))")), 100)
+    assert_brackets(one(still, american("1 - 10 * (t - 0.255)**2")), 1)
+
+
+@pytest.mark.parametrize("rtol", [1e-1, 2e-2])
+def test_a_reward_with_a_jump_or_a_peak_is_taken_on_touching_it(rtol):
+    touch = one(STOCK, fp.OneTouch(upper=120, maturity=1), rtol=1e-4)
+    assert_agree(one(STOCK, american("S >= 120"), rtol=rtol), touch)
+    capped = fp.Barrier(strike=100, maturity=1, barrier=120, knock="up-and-out", rebate=20)
+    for text in ("min(max(S - 100, 0), 20)", "min(max(S - 100, 0), max(20, S - 1e4))"):
+        assert_agree(one(STOCK, american(text), rtol=rtol), one(STOCK, capped, rtol=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("spot", "rate", "contract"),
+    [
+        (90, 0.02, AMERICAN),
+        (70, 0.01, fp.Bermudan(**PUT, exercise=2)),
+        (90, 0.05, fp.Bermudan(**PUT, exercise=[0.01, 0.5])),
+    ],
+)
+def test_rho_keeps_clear_of_the_rate_at_which_exercise_ceases(spot, rate, contract):
+    model, step = fp.BlackScholes(spot=spot, vol=0.25, rate=rate), 1e-3
+    up, down = (
+        exercise_oracles.price(dataclasses.replace(model, rate=rate + move), contract)[0]
+        for move in (step, -step)
+    )
+    row = fp.greeks(model, contract, "rho", rtol=1e-2).row(0, named=True)
+    assert row["converged"]
+    assert abs(row["value"] - (up - down) / (2 * step)) <= row["error"] <= 0.7
+
+
+def test_rho_at_a_rate_of_zero_comes_with_a_warning():
+    with pytest.warns(RuntimeWarning, match="too sharp"):
+        frame = fp.greeks(dataclasses.replace(STOCK, rate=0), QUARTERLY, "rho", rtol=5e-2)
+    assert not frame["converged"][0]

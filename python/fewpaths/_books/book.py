@@ -1,6 +1,7 @@
 """`Book`: a table of trades."""
 
 import datetime
+import itertools
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 from .._args import check, fork
 from .._args.options import check_options
 from .._greeks import greeks as _greeks
+from .._greeks import scenarios as _scenarios
 from .._methods.expansion import Expansion
 from .._methods.method import Method, check_method
-from .._pricing import parallel
+from .._pricing import groups, parallel
 from .._pricing import price as _price
 from .._pricing.frame import printable
 from .._pricing.remote import Executor
@@ -42,11 +44,13 @@ class Book:
     _sizes: pl.Series | None
     # What was read as what, passed through, defaulted and skipped.
     _assumed: str
+    # The entry of the market that each row names as its model.
+    _entries: pl.Series | None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # The first release stored neither of the last two fields.
+        # The first release stored none of the last three fields.
         sizes = state["_others"].get_column("quantity", default=None)
-        check.store(self, **{"_sizes": sizes, "_assumed": ""} | state)
+        check.store(self, **{"_sizes": sizes, "_assumed": "", "_entries": None} | state)
 
     def __len__(self) -> int:
         return len(self._places)
@@ -103,22 +107,42 @@ class Book:
             trades.update(batch.trades())
         return dict(sorted(trades.items()))
 
-    def _finish(self, records: Records, schema: Mapping[str, Any], value: str) -> pl.DataFrame:
+    def _problems(self, errors: Mapping[int, Exception]) -> dict[int, str]:
         problems = {row: trade for row, trade in self._trades.items() if isinstance(trade, str)}
-        problems |= {row: str(error) for row, error in records.errors.items()}
-        texts = {
+        problems |= {row: str(error) for row, error in errors.items()}
+        return {
             row: f"{self._unit} {self._places[row]}: {why}" for row, why in sorted(problems.items())
         }
+
+    def _check(self) -> dict[int, str]:
+        """All that is known to be wrong before any path is drawn."""
+        errors = dict[int, Exception]()
+        for _ in groups.pose(self._good(self._batches), 0, errors):
+            pass
+        return self._problems(errors)
+
+    def _finish(self, records: Records, schema: Mapping[str, Any], value: str) -> pl.DataFrame:
+        texts, position = (
+            self._problems(records.errors),
+            f"position_{'change' if value == 'change' else 'value'}",
+        )
         # The bracket came after the book's own columns and ours, so it gives way to both.
         taken = {words.key(name) for name in self._others.columns}
-        ends = {end: "price_" * (end in taken) + end for end in _price.BRACKET if end in schema}
-        frame = self._others.join(
-            records.frame(schema).rename(ends), on="row", how="left", maintain_order="left_right"
-        )
-        if problems:
+        ends = {
+            end: "price_" * (end in taken) + end
+            for end in _price.BRACKET
+            if end in schema and value == "price"
+        }
+        found, others = records.frame(schema).rename(ends), self._others
+        ours = {words.key(name) for name in (*found.columns[1:], position)}
+        for name in [name for name in others.columns if words.key(name) in ours]:
+            spare = (f"{'input_' * k}{name}" for k in itertools.count(1))
+            others = others.rename({name: next(own for own in spare if own not in others)})
+        frame = others.join(found, on="row", how="left", maintain_order="left_right")
+        if failed := [text for text in texts.values() if not text.endswith(parallel.UNFINISHED)]:
             check.warn(
-                f"{len(problems)} of {len(self)} rows have no result; see the column problem. "
-                f"First: {texts[min(problems)]}"
+                f"{len(failed)} of {len(self)} rows have no result; see the column problem. "
+                f"First: {failed[0]}"
             )
         column = pl.Series("problem", dtype=pl.String).clear(len(self))
         if texts:
@@ -127,10 +151,10 @@ class Book:
         if self._sizes is not None:
             sizes = self._sizes.gather(frame["row"])
             if (sizes.is_null() & frame[value].is_not_null()).any():
-                check.warn("some rows have no quantity, so a sum of position_value leaves them out")
+                check.warn(f"some rows have no quantity, so a sum of {position} leaves them out")
             # Where the quantity has another name, the columns before it keep their places.
             at = 0 if "quantity" in frame.columns else 1
-            last.insert(at, (sizes * frame[value]).alias("position_value"))
+            last.insert(at, (sizes * frame[value]).alias(position))
         frame = frame.with_columns(last)
         names = [name for name in frame.columns if name not in ends.values()]
         return printable(frame[[*names, *ends.values()]])
@@ -174,12 +198,40 @@ class Book:
         fork.check("Book.greeks")
         options = check_options(rtol, atol, max_work, seed, threads)
         parallel.check_spreading(executor, progress)
+        names = _greeks.check_which(which)
         records = _greeks.records(
             self._good(self._batches),
-            _greeks.check_which(which),
+            names,
             check_method(method),
             options,
             executor,
             progress,
         )
-        return self._finish(records, _greeks.SCHEMA, "value")
+        return self._finish(records, _greeks.schema(names), "value")
+
+    def scenarios(
+        self,
+        moves: Mapping[str, float | check.Numbers],
+        method: Method = None,
+        *,
+        rtol: float = 1e-3,
+        atol: float | None = None,
+        max_work: float = 1e10,
+        seed: int = 0,
+        threads: int | None = None,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+    ) -> pl.DataFrame:
+        """As `fewpaths.scenarios`, with the book's other columns and `position_change`.
+
+        A row that has nothing for a move to change makes the other moves, and `method` says so. A
+        move out of a model's range gives a null, with the reason in `method`.
+        """
+        fork.check("Book.scenarios")
+        options = check_options(rtol, atol, max_work, seed, threads)
+        parallel.check_spreading(executor, progress)
+        grid, trades = _scenarios.check_moves(moves), self._good(self._batches)
+        records = _scenarios.records(
+            trades, grid, check_method(method), options, executor, progress
+        )
+        return self._finish(records, _scenarios.schema(grid), "change")

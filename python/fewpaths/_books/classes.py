@@ -30,6 +30,7 @@ class Classes:
         self.codes: NDArray[np.intp] = (
             text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.intp)
         )
+        self._names = names
         self.found: list[Any] = []
         # The arguments that come with the name of a contract, beside each of `found`.
         self.terms: list[Mapping[str, Any]] = []
@@ -56,6 +57,12 @@ class Classes:
         """The rows whose contract's name brings one of these arguments."""
         brought = [any(name in terms for name in names) for terms in self.terms]
         return np.array(brought, dtype=bool).take(self.codes)
+
+    def entry_names(self) -> pl.Series:
+        """Null for a row that names a class."""
+        pairs = zip(self._names, self.found, strict=True)
+        names = [key(name) if isinstance(one, Entry) else None for name, one in pairs]
+        return pl.Series(names, dtype=pl.String).gather(self.codes)
 
     def entries(self, test: Callable[[Entry], object]) -> Mask:
         return self.where(lambda one: isinstance(one, Entry) and test(one))

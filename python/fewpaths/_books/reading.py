@@ -35,6 +35,7 @@ class Reading(NamedTuple):
     others: pl.DataFrame
     sizes: pl.Series | None
     assumed: str
+    entries: pl.Series
 
 
 def _where_taken(claim: Claim, classes: Mapping[str, Classes]) -> Claim:
@@ -182,4 +183,5 @@ def read(
         _others(table, layout, kept, held),
         None if held is None else pl.Series(held.sizes, nan_to_null=True),
         _assumed(table, [layout.names[at] for at in sorted(kept)], sources, idle, settled),
+        classes["model"].entry_names(),
     )

@@ -10,8 +10,13 @@ from . import frames, text, workbooks
 from .tables import Renames, Table
 
 
-def _file(path: str, encoding: str | None, sheet: str | None, renames: Renames) -> Table | None:
-    data = Path(path).read_bytes()
+class Piped(bytes):
+    """A file's content that came through a pipe."""
+
+
+def _file(
+    path: str, data: bytes, encoding: str | None, sheet: str | None, renames: Renames
+) -> Table | None:
     if data.startswith(b"PAR1"):
         try:
             return frames.from_polars(pl.read_parquet(data), renames)
@@ -27,8 +32,10 @@ def read(source: object, encoding: str | None, sheet: str | None, renames: Renam
         source = source.collect()
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the frame"
     try:
-        if isinstance(source, str | os.PathLike):
-            table = _file(name, encoding, sheet, renames)
+        if isinstance(source, Piped):
+            table = _file(name := "the piped book", bytes(source), encoding, sheet, renames)
+        elif isinstance(source, str | os.PathLike):
+            table = _file(name, Path(name).read_bytes(), encoding, sheet, renames)
         elif isinstance(source, pl.DataFrame):
             table = frames.from_polars(source, renames)
         elif hasattr(source, "notna") and hasattr(source, "columns"):

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import os
 import re
 import shutil
@@ -15,7 +16,7 @@ import polars as pl
 
 from .._books import excel_output
 
-ENDINGS = (".csv", ".parquet", ".xlsx")
+ENDINGS = (".csv", ".parquet", ".xlsx", ".json")
 _FORMULA = r"^\s*[-=+@]|^[\t\r]"
 # A signed number as people write it, or a dash for none: nothing that a spreadsheet would run.
 _NUMBER = r"^(-+|[-+]?[$€£¥]?[0-9.][0-9.,'’ \u00a0\u202f]*([eE][-+]?[0-9]+)? ?(%|bps?|[$€£¥])?)$"
@@ -60,6 +61,11 @@ def as_csv(frame: pl.DataFrame) -> str:
     return named.write_csv(quote_style="non_numeric" if parted else "necessary")
 
 
+def as_json(frame: pl.DataFrame) -> str:
+    """A list with an object for each row."""
+    return pl.DataFrame([*map(_flat, frame)]).write_json() + "\n"
+
+
 def check_path(path: Path) -> None:
     if path.suffix.lower() not in ENDINGS or not (target := path.resolve()).parent.is_dir():
         raise ValueError(f"-o {path} must end in {', '.join(ENDINGS)}, in a folder that exists")
@@ -72,7 +78,7 @@ def check_path(path: Path) -> None:
 
 def check_fit(frame: pl.DataFrame, rows: int, path: Path | None) -> None:
     """Refuses a result of these columns and so many `rows` that `path` could not hold."""
-    if path is None or path.suffix.lower() == ".csv":
+    if path is None or path.suffix.lower() in (".csv", ".json"):
         return
     if path.suffix.lower() == ".parquet":
         if odd := [column.name for column in frame if column.dtype == pl.Object]:
@@ -85,11 +91,9 @@ def _as_bytes(frame: pl.DataFrame, ending: str) -> bytes:
     if ending == ".parquet":
         frame.write_parquet(data := io.BytesIO())
         return data.getvalue()
-    return (
-        as_csv(frame).encode()
-        if ending == ".csv"
-        else excel_output.as_bytes(pl.DataFrame([*map(_flat, frame)]))
-    )
+    if ending == ".xlsx":
+        return excel_output.as_bytes(pl.DataFrame([*map(_flat, frame)]))
+    return (as_csv if ending == ".csv" else as_json)(frame).encode()
 
 
 def write(frame: pl.DataFrame, path: Path) -> None:
@@ -122,11 +126,40 @@ def _cell(name: str, value: object) -> str:
     return "" if value is None else printable(str(value)).replace("\n", " ")
 
 
-def table(frame: pl.DataFrame, spare: Sequence[str] = (), title: str = "") -> None:
+def _supported(value: float | None, error: float | None) -> str:
+    """To the second digit of the error."""
+    if value is None or not error or not 1e-12 < error < 1e12:
+        return _cell("", value)
+    places = 1 - math.floor(math.log10(error))
+    # An exact price has an error of rounding alone, which would support more than anyone reads.
+    most = 9 - math.floor(math.log10(max(abs(value), error)))
+    return f"{round(value, min(places, most)) + 0.0:.{max(min(places, most), 0)}f}"
+
+
+def _to_their_errors(frame: pl.DataFrame, value: str) -> dict[str, list[str]]:
+    """The cells of the column `value`, of its error, and of the position that it makes."""
+    values, errors = frame[value], frame["error"]
+    scaled = {value: errors}
+    for name in {"position_change" if value == "change" else "position_value"} & {*frame.columns}:
+        scaled[name] = errors * (frame[name] / values).abs()
+    if value == "change":
+        scaled["price"] = pl.select(
+            pl.max_horizontal(errors, frame["price"].abs() * 1e-4)
+        ).to_series()
+    cells = {name: list(map(_supported, frame[name], own)) for name, own in scaled.items()}
+    cells["error"] = [_supported(e, e) if e and e > 1e-7 else _cell("error", e) for e in errors]
+    return cells
+
+
+def table(frame: pl.DataFrame, spare: Sequence[str] = (), title: str = "", value: str = "") -> None:
     """Prints a table, leaving out as many of `spare` as the terminal's width demands."""
     from rich import box, console, table, text
 
     cells = {c.name: [_cell(c.name, x) for x in c] for c in frame if c.null_count() < len(c)}
+    if value in cells and "error" in cells:
+        cells |= {
+            name: own for name, own in _to_their_errors(frame, value).items() if name in cells
+        }
     widths = {name: 2 + max(map(len, [name, *column])) for name, column in cells.items()}
     screen = console.Console()
     for name in spare:
@@ -150,8 +183,8 @@ def table(frame: pl.DataFrame, spare: Sequence[str] = (), title: str = "") -> No
     screen.print(grid, crop=False)
 
 
-def pipe(frame: pl.DataFrame) -> None:
-    data = memoryview(as_csv(frame).encode())
+def pipe(frame: pl.DataFrame, json: bool = False) -> None:
+    data = memoryview((as_json if json else as_csv)(frame).encode())
     # An unbuffered stream may take only a part, and tells of a full disk at the next write.
     while data:
         data = data[sys.stdout.buffer.write(data) or 0 :]
@@ -166,8 +199,14 @@ def show_book(frame: pl.DataFrame) -> None:
         spare = ["converged"] * bool(frame["converged"].all()) + ["row"] * bool(own)
         spare += [*own[:0:-1], "maturity", "strike", "contract"]
         details = "std_error", "bias", "method", "paths", "steps", "seconds", "problem"
+        ours = frame.columns[frame.columns.index("contract") :]
+        value = next(name for name in ("change", "value", "price") if name in ours)
         # The bracket comes last, and says little more than the error.
-        table(frame[:, : -2 if "price" in frame.columns else None].drop(details), spare)
+        table(frame[:, : -2 if value == "price" else None].drop(details), spare, value=value)
+        if value == "change":
+            failed = frame.filter(pl.col("change").is_null() & pl.col("method").is_not_null())
+            for row, why in failed.select("row", "method").unique(maintain_order=True).rows():
+                print(printable(f"row {row}: {why}"))
     if "greek" in frame.columns:
         lacking = frame.filter(pl.col("value").is_null() & pl.col("method").is_not_null())
         for (greek, why), rows in lacking.group_by("greek", "method", maintain_order=True):
@@ -175,3 +214,8 @@ def show_book(frame: pl.DataFrame) -> None:
             print(printable(f"{greek} of row {listed}{', ...' * (len(rows) > 10)}: {why}"))
     for problem in frame["problem"].drop_nulls().unique(maintain_order=True):
         print(printable(problem))
+
+
+def show_totals(frame: pl.DataFrame) -> None:
+    if not frame.is_empty():
+        table(frame, ["converged"] * bool(frame["converged"].all()) + ["rows"], value="total")

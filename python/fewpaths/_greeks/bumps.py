@@ -1,8 +1,10 @@
 """What each Greek moves: a model and a contract as a function of one number."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 from .. import _core
@@ -10,9 +12,13 @@ from .._args import check
 from .._contracts.base import Contract
 from .._equations import system
 from .._equations.problem import PricingProblem, Scenario
+from .._market.curves import Curve
 from .._models.base import Model, RiskFactor
+from .._pricing import groups as _groups
+from . import buckets
 
-GREEKS = ("delta", "gamma", "vega", "rho", "theta")
+GREEKS = ("delta", "gamma", "vega", "rho", "theta", "cross_gamma", *buckets.PARALLEL)
+_RATE_STEPS = 2.5e-4, 1e-2
 _TIMES = (
     *("maturity", "fixings", "times", "tenor", "elapsed", "past_fixings"),
     *("dates", "protection_fixings", "exercise"),
@@ -29,6 +35,13 @@ class Bump(NamedTuple):
     tangent: list[tuple[int, float]] | None = None
     # How much earlier than this the move must stay, if it is one of time.
     horizon: float | None = None
+    # The other asset, the quote or the pillar.
+    bucket: str | None = None
+    longest_step: float = math.inf
+    # Whether the price is known to bend too sharply here.
+    is_sharp: bool = False
+    # The result is the derivative along `pose` less that along this.
+    less: Callable[[float], PricingProblem] | None = None
 
 
 # The same move of each row of a group.
@@ -39,14 +52,14 @@ class NoSuchGreek(ValueError):
     """This model and contract have nothing for the Greek to move."""
 
 
-def _by_factor(base: PricingProblem, factor: RiskFactor) -> Bump:
+def by_factor(base: PricingProblem, factor: RiskFactor) -> Bump:
     part = base.model.part
     value = part.values[at := part.names.index(factor.name)]
     start = math.sqrt(value) if factor.squared else value
 
     def pose(move: float) -> PricingProblem:
         if not factor.signed and start + move < 0:
-            raise ValueError("the move leaves the domain")
+            raise ValueError(f"{factor.name} would fall below 0; make the move smaller")
         values = list(part.values)
         values[at] = (start + move) ** 2 if factor.squared else start + move
         return base._replace(model=base.model._replace(part=part._replace(values=tuple(values))))
@@ -56,12 +69,13 @@ def _by_factor(base: PricingProblem, factor: RiskFactor) -> Bump:
     return Bump(factor.asset, size, pose, tangent if start or not factor.squared else None)
 
 
-def _moved(owner: Any, name: str, entry: int | None, move: float) -> Any:
-    """`owner` with a parameter, an initial value or a field moved; itself if it has no such."""
+def moved(owner: Any, name: str, entry: int | None, move: float) -> Any:
+    """`owner` with a parameter, an initial value or a field moved, in one entry or in all; itself
+    if it has no such."""
     if (value := _field(owner, name)) is None:
         return owner
     if isinstance(value, tuple):
-        new: object = [v + move * (i == entry) for i, v in enumerate(value)]
+        new: object = [v + move * (entry in (i, None)) for i, v in enumerate(value)]
     else:
         new = value + move
     for field in ("params", "initial"):
@@ -81,24 +95,25 @@ def _field(owner: Any, name: str) -> float | tuple[float, ...] | None:
     )
 
 
+def parameters(*owners: Any) -> list[str]:
+    names = [
+        name
+        for owner in owners
+        for name in (*vars(owner), *getattr(owner, "initial", ()), *getattr(owner, "params", ()))
+    ]
+    return sorted({name for name in names if any(_field(o, name) is not None for o in owners)})
+
+
 def _by_name(model: Model, contract: Contract, base: PricingProblem, name: str) -> Iterator[Bump]:
     value = next((v for owner in (model, contract) if (v := _field(owner, name)) is not None), None)
     if value is None:
-        owners = model, contract
-        names = [
-            n
-            for o in owners
-            for n in (*vars(o), *getattr(o, "initial", ()), *getattr(o, "params", ()))
-        ]
-        known = sorted({f"d_{n}" for n in names if any(_field(o, n) is not None for o in owners)})
-        raise NoSuchGreek(
-            f"there is no parameter {name!r} to differentiate by; there are {', '.join(known[:30])}"
-        )
+        known = ", ".join(f"d_{own}" for own in parameters(model, contract)[:30])
+        raise NoSuchGreek(f"there is no parameter {name!r} to differentiate by; there are {known}")
     entries = list(enumerate(value)) if isinstance(value, tuple) else [(None, value)]
     for entry, start in entries:
 
         def pose(move: float, entry: int | None = entry) -> PricingProblem:
-            return _moved(model, name, entry, move)._pose(_moved(contract, name, entry, move), 0)  # type: ignore[no-any-return]
+            return moved(model, name, entry, move)._pose(moved(contract, name, entry, move), 0)  # type: ignore[no-any-return]
 
         assets = base.model.names if len(entries) == base.model.assets else ()
         asset = None if entry is None else (assets[entry:] or [str(entry + 1)])[0]
@@ -134,18 +149,59 @@ def _theta(model: Model, base: PricingProblem) -> Bump:
     return Bump(None, base.maturity / 2, pose, horizon=horizon)
 
 
+def _posing(
+    moved: Callable[[float], Model], contract: Contract
+) -> Callable[[float], PricingProblem]:
+    return lambda move: moved(move)._pose(contract, 0)
+
+
+def _crosses(model: Model, base: PricingProblem) -> Iterator[Bump]:
+    """For each pair of assets. The second derivatives along the two diagonals differ by theirs."""
+    factors = model._risk_factors().get("delta", [])
+    if len(factors) < 2:
+        raise NoSuchGreek(f"this {type(model).__name__} has no cross_gamma, which takes two assets")
+
+    def pose(first: RiskFactor, second: RiskFactor, ratio: float, move: float) -> PricingProblem:
+        half = by_factor(base, first).pose(move * abs(ratio) / 2)
+        return by_factor(half, second).pose(move / ratio / 2)
+
+    for pair in itertools.combinations(factors, 2):
+        first, second = (by_factor(base, factor).size for factor in pair)
+        along, across = (partial(pose, *pair, sign * math.sqrt(first / second)) for sign in (1, -1))
+        size = 2 * math.sqrt(first * second)
+        yield Bump(pair[0].asset, size, along, bucket=pair[1].asset, less=across)
+
+
+def _by_bucket(
+    model: Model, contract: Contract, base: PricingProblem, greek: str
+) -> Iterator[Bump]:
+    is_curve = greek == "rho_buckets" and hasattr(model, "curve")
+    parallel = _bumps(model, contract, base, "delta" if is_curve else buckets.PARALLEL[greek])
+    for at, whole in enumerate(parallel):
+        if not (own := buckets.buckets(model, greek, at, len(parallel))):
+            yield whole._replace(bucket="all")
+        for name, moved, step in own:
+            yield Bump(
+                whole.asset, whole.size, _posing(moved, contract), bucket=name, longest_step=step
+            )
+
+
 def _bumps(model: Model, contract: Contract, base: PricingProblem, greek: str) -> list[Bump]:
     if greek == "theta":
         return [_theta(model, base)]
+    if greek == "cross_gamma":
+        return list(_crosses(model, base))
+    if greek in buckets.PARALLEL:
+        return list(_by_bucket(model, contract, base, greek))
     if greek.startswith("d_"):
         return list(_by_name(model, contract, base, greek[2:]))
     if moves := model._curve_moves(greek, contract):
-        return [Bump(*move) for move in moves]
+        return [Bump(asset, size, _posing(moved, contract)) for asset, size, moved in moves]
     if not (factors := model._risk_factors().get(greek)):
         raise NoSuchGreek(
             f"this {type(model).__name__} has no {greek}; ask for d_<name> of a parameter"
         )
-    return [_by_factor(base, factor) for factor in factors]
+    return [by_factor(base, factor) for factor in factors]
 
 
 def _with_pasts(problem: PricingProblem, maxima: Sequence[float]) -> PricingProblem:
@@ -165,14 +221,49 @@ def held(problem: PricingProblem, today: PricingProblem) -> PricingProblem:
     return _with_pasts(problem, _core.today(*today.scenario([]), 0).maxima)
 
 
+def _near_zero_rates(model: Model, greek: str, bump: Bump) -> Bump:
+    """Early exercise starts or ceases to pay as a rate or a yield passes 0, so a stencil in one
+    must stay clear of that."""
+    rate = getattr(model, "rate", None)
+    name = rate if isinstance(rate, str) else "rate"
+    if greek not in ("rho", "rho_buckets", f"d_{name}"):
+        name = "dividend_yield" if greek == "d_dividend_yield" else ""
+    if (given := getattr(model, "params", {}).get(name, getattr(model, name, None))) is None:
+        return bump
+    each = given if isinstance(given, tuple) else [given]
+    levels = [own._pieces[2].tolist() if isinstance(own, Curve) else [own] for own in each]
+    step = min(abs(level) for own in levels for level in own) / 4
+    shortest, longest = _RATE_STEPS
+    return bump._replace(longest_step=min(max(step, shortest), longest), is_sharp=step < shortest)
+
+
 def bumps(model: Model, contract: Contract, base: PricingProblem, greek: str) -> list[Bump]:
     """One for each asset that the Greek has. Gamma has those of delta."""
 
     def holding(bump: Bump) -> Bump:
-        return bump._replace(pose=lambda move: held(bump.pose(move), base))
+        pose, less = bump.pose, bump.less
+        return bump._replace(
+            pose=lambda move: held(pose(move), base),
+            less=None if less is None else lambda move: held(less(move), base),
+        )
 
     found = _bumps(model, contract, base, greek)
+    if base.claim.chooses:
+        found = [_near_zero_rates(model, greek, bump) for bump in found]
     return list(map(holding, found)) if base.claim.pasts else found
+
+
+def grouped(
+    trades: Mapping[int, tuple[Model, Contract]], alone: bool, errors: dict[int, Exception]
+) -> list[tuple[_groups.Group, list[tuple[Model, Contract]]]]:
+    """Groups with their trades, which are struck at today's spots. A contract's own parameter may
+    move its underlying, and then each must be `alone`."""
+    meant = {row: (model._as_meant(item), item) for row, (model, item) in trades.items()}
+    problems = list(_groups.pose(meant, 0, errors))
+    for row, problem in problems:
+        meant[row] = meant[row][0], meant[row][1]._struck(problem.model)
+    groups = [_groups.group([row])[0] for row in problems] if alone else _groups.group(problems)
+    return [(group, [meant[row] for row in group.rows]) for group in groups]
 
 
 def scenario(moves: Moves, move: float) -> Scenario:

@@ -45,7 +45,7 @@ class Room:
 
     def __init__(self, moves: Moves, certain: bool) -> None:
         """`certain` says that the underlying has no noise, so that each strike is a kink."""
-        self._moves, self._certain = moves, certain
+        self._moves, self.certain = moves, certain
         # The signs that a move may have, each with the sides just off today's value.
         self._near: dict[int, _Sides | None] = {1: None}
         # For each row, whether today's value is itself on a kink.
@@ -70,7 +70,7 @@ class Room:
 
     def _at(self, move: float, until: float = 0) -> _Sides | None:
         try:
-            return _sides(scenario(self._moves, move), until, self._certain)
+            return _sides(scenario(self._moves, move), until, self.certain)
         except ValueError:
             return None
 

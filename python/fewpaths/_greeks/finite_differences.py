@@ -46,6 +46,8 @@ class Stencil(NamedTuple):
     floor: float
     # The natural size of the result, over that of the price.
     unit: float
+    # Whether it is a change of price between scenarios that may be far apart.
+    is_wide: bool = False
 
 
 @functools.cache
@@ -92,6 +94,26 @@ def _stencil(
     raise _core.NumericalError(_OUT_OF_RANGE)
 
 
+def _laid_out(
+    sides: Sequence[tuple[Moves, Room]], step: float, reach: int, orders: Sequence[int]
+) -> tuple[float, list[Scenario], list[list[list[float]]]]:
+    """The step, the scenarios and each order's `_weights`, for one side less any second."""
+    steps, scenarios = list[float](), list[Scenario]()
+    weights: list[list[list[float]]] = [[[], [], []] for _ in orders]
+    for sign, (moves, room) in zip((1, -1), sides, strict=False):
+        own, offsets, given = _stencil(moves, room, step, reach, centred=2 in orders)
+        steps, scenarios = [*steps, own], scenarios + given
+        for k, parts in zip(orders, weights, strict=True):
+            for part, new in zip(parts, _weights(offsets, k, bool(moves[0].horizon)), strict=True):
+                part += [sign * w / own**k for w in new]
+    return max(steps), scenarios, weights
+
+
+def _sides(moves: Moves, room: Room) -> list[tuple[Moves, Room]]:
+    less = [bump._replace(pose=bump.less) for bump in moves if bump.less]
+    return [(moves, room), (less, Room(less, room.certain))] if less else [(moves, room)]
+
+
 def _size_between(moves: Moves, low: float, high: float) -> tuple[float, float, float]:
     """The move that shifts the underlying against the strikes by about its deviation, with that
     deviation and the skew."""
@@ -134,19 +156,17 @@ def _by_expansion(
 ) -> list[Result]:
     """Nine points give the derivative of the formula to about ten digits."""
     start, (size, _, room) = time.perf_counter(), _natural_size(moves)
-    step, best = min(size / 25, (moves[0].horizon or math.inf) / 9), None
+    step, best = min(size / 25, (moves[0].horizon or math.inf) / 9, moves[0].longest_step), None
+    sides = _sides(moves, room)
     for _ in range(_SHORTENINGS):
-        step, offsets, scenarios = _stencil(moves, room, step, 4, centred=2 in orders)
+        step, scenarios, weights = _laid_out(sides, step, 4, orders)
         prices = []
         for rows in _core.expand(scenarios, method.order, options.threads):
             if isinstance(rows, Exception):
                 raise rows
             prices.append([row[0] for row in rows])
         values, gaps = np.concatenate(
-            [
-                np.array(_weights(offsets, k, bool(moves[0].horizon))[:2]) @ prices / step**k
-                for k in orders
-            ],
+            [np.array(own[:2]) @ prices for own in weights],
             axis=1,
         )
         units = np.concatenate([np.abs(prices).max(axis=0) / size**k for k in orders])
@@ -207,24 +227,16 @@ def differences(
     gaussian = not method or method.scheme._choice().name != "discrete"
     rough = 2 in orders or (singular and gaussian)
     step = size / narrowing * _share(scenario(moves, 0), rough, method, options.rtol)
+    step, sides = min(step, moves[0].longest_step), _sides(moves, room)
     if horizon := moves[0].horizon:
         # Today must stay before the first date, and within the first step of a fixed grid.
         step = min(step, horizon / 6, moves[0].size / 2.5 / ((method and method.steps) or 1))
     for _ in range(_SHORTENINGS):
-        step, offsets, scenarios = _stencil(moves, room, step, 3, centred=2 in orders)
+        step, scenarios, weights = _laid_out(sides, step, 3, orders)
         floor = _LEAST_TRUNCATION * (step / size) ** 6
         stencils = [
-            Stencil._make(
-                [
-                    *(
-                        [w / step**k for w in part]
-                        for part in _weights(offsets, k, bool(moves[0].horizon))
-                    ),
-                    floor,
-                    size**-k,
-                ]
-            )
-            for k in orders
+            Stencil(own, check, earlier, floor, size**-k)
+            for k, (own, check, earlier) in zip(orders, weights, strict=True)
         ]
         outcome = _core.estimate(scenarios, method and method._spec(), options, stencils)
         assert outcome is not None
@@ -234,7 +246,10 @@ def differences(
         step /= 3
     assert outcome is not None
     results = from_outcome(outcome, "differences", time.perf_counter() - start)
-    sharp = [a or b for a, b in zip(sharp, [*room.on_kink] * len(orders), strict=True)]
+    sharp = [
+        a or b or moves[0].is_sharp
+        for a, b in zip(sharp, [*room.on_kink] * len(orders), strict=True)
+    ]
     failed = [
         r._replace(converged=None if r.error is None else False, caution=KINKED) for r in results
     ]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
@@ -32,6 +33,17 @@ SCHEMA = {
     **_results.SCHEMA,
 }
 USUAL = ("delta", "gamma", "vega")
+_BY_BUCKET = ("cross_gamma", "vega_buckets", "rho_buckets")
+# A Greek with its asset and its bucket, and a result for each row of a group.
+_Found = tuple[str, str | None, str | None, list[Result]]
+
+
+def schema(which: Sequence[str]) -> dict[str, Any]:
+    """Only the Greeks by bucket bring that column."""
+    names = list(SCHEMA)
+    if any(name in _BY_BUCKET for name in which):
+        names.insert(names.index("value"), "bucket")
+    return {name: SCHEMA.get(name, pl.String) for name in names}
 
 
 def check_which(which: object) -> tuple[str, ...]:
@@ -55,9 +67,8 @@ def _of_group(
     which: Sequence[str],
     method: Method,
     options: Options,
-) -> list[tuple[str, str | None, list[Result]]]:
-    """Each Greek and asset, with a result for each row of the group. A Greek that the rows lack
-    has no value, and the reason as its method."""
+) -> list[_Found]:
+    """A Greek that the rows lack has no value, and the reason as its method."""
     group = group._replace(problem=_bumps.held(group.problem, group.problem))
     problems = [
         group.problem._replace(claim=group.problem.claim._replace(legs=legs)) for legs in group.legs
@@ -71,7 +82,7 @@ def _of_group(
                 for (model, item), base in zip(rows, problems, strict=True)
             ]
         except _bumps.NoSuchGreek as reason:
-            lacking[source] = Result(None, None, None, None, None, str(reason), None, None, 0.0)
+            lacking[source] = _results.absent(str(reason))
             continue
         for bumps in zip(*each, strict=True):
             keys.append((source, len(moves)))
@@ -79,13 +90,13 @@ def _of_group(
     found: dict[tuple[str, int], list[Result]] = {}
     swept: dict[int, list[Result]] | None = {}
     if isinstance(method, MonteCarlo):
-        first = [key for key in keys if key[0] in which]
+        first = [key for key in keys if key[0] in which and key[0] != "cross_gamma"]
         swept = derivatives(group, [moves[at] for _, at in first], method, options)
         found = {first[i]: results for i, results in (swept or {}).items()}
     for source, at in keys:
         if options.poll:
             options.poll()
-        names = [(source, 1), ("gamma", 2)] if source == "delta" else [(source, 1)]
+        names = [(source, 1 + (source == "cross_gamma")), *[("gamma", 2)] * (source == "delta")]
         if todo := [
             (name, order) for name, order in names if name in which and (name, at) not in found
         ]:
@@ -94,8 +105,11 @@ def _of_group(
             )
             for k, (name, _) in enumerate(todo):
                 found[name, at] = results[k * len(rows) : (k + 1) * len(rows)]
-    greeks = [(name, moves[at][0].asset, found[name, at]) for name, at in sorted(found)]
-    greeks += [(name, None, [result] * len(rows)) for name, result in lacking.items()]
+    greeks = [
+        (name, moves[at][0].asset, moves[at][0].bucket, found[name, at])
+        for name, at in sorted(found)
+    ]
+    greeks += [(name, None, None, [result] * len(rows)) for name, result in lacking.items()]
     return sorted(greeks, key=lambda greek: which.index(greek[0]))
 
 
@@ -103,7 +117,7 @@ def _attempt(
     method: Method,
     item: tuple[Group, list[tuple[Model, Contract]], Sequence[str]],
     options: Options,
-) -> list[tuple[str, str | None, list[Result]]] | Exception:
+) -> list[_Found] | Exception:
     try:
         return _of_group(*item, method, options)
     except (ValueError, _core.NumericalError) as error:
@@ -120,32 +134,27 @@ def records(
     strict: bool = False,
 ) -> _results.Records:
     """If `strict`, a row fails for a Greek that it lacks."""
-    found = _results.Records()
-    trades = {row: (model._as_meant(item), item) for row, (model, item) in trades.items()}
-    problems = list(_groups.pose(trades, 0, found.errors))
-    for row, problem in problems:
-        trades[row] = trades[row][0], trades[row][1]._struck(problem.model)
-    # A contract's own parameter may move its underlying, and then it cannot share a group.
-    alone = any(greek.startswith("d_") for greek in which)
-    groups = [_groups.group([row])[0] for row in problems] if alone else _groups.group(problems)
-    items = []
-    for group in groups:
-        rows = [trades[row] for row in group.rows]
+    found, width = _results.Records(), list(schema(which)).index("value")
+    items, alone = [], any(greek.startswith("d_") for greek in which)
+    for group, rows in _bumps.grouped(trades, alone, found.errors):
         model, contract = rows[0]
         lacks_vega = which is USUAL and not (
             "vega" in model._risk_factors() or model._curve_moves("vega", contract)
         )
         items.append((group, rows, USUAL[:2] if lacks_vega else which))
-    outcomes = parallel.run(functools.partial(_attempt, method), items, options, executor, progress)
+    groups, work = [item[0] for item in items], functools.partial(_attempt, method)
+    outcomes = parallel.run(work, items, groups, options, executor, progress)
     for group, outcome in zip(groups, outcomes, strict=True):
         if isinstance(outcome, Exception):
             found.errors |= dict.fromkeys(group.rows, outcome)
             continue
-        for greek, asset, results in outcome:
+        for greek, asset, bucket, results in outcome:
             for row, result in zip(group.rows, results, strict=True):
                 if result.value is None and strict:
                     found.errors.setdefault(row, ValueError(result.method))
-                found.add((row, type(trades[row][1]).__name__, greek, asset), result)
+                found.add(
+                    (row, type(trades[row][1]).__name__, greek, asset, bucket)[:width], result
+                )
     return found
 
 
@@ -171,6 +180,9 @@ def greeks(
       one leaves it out of the default list.
     - `rho`: per unit of the model's `rate`, wherever that enters.
     - `theta`: per year, as today advances while the states and all dates stay.
+    - `cross_gamma`: by the values of `asset` and of the asset in the column `bucket`.
+    - `vega_buckets`, `rho_buckets`: by each quote of a `VolCurve` or a `VolSurface`, and by each
+      pillar of a `Curve`, which `bucket` names. They add up to vega and rho.
     - `d_<name>`: per unit of any parameter, initial value or argument but a time, all else fixed.
 
     The options, and the columns from `error` on, are those of `price`. `atol=None` is `rtol / 10`
@@ -190,4 +202,4 @@ def greeks(
         strict=True,
     )
     found.raise_first(items)
-    return found.frame(SCHEMA)
+    return found.frame(schema(names))

@@ -24,8 +24,8 @@ class RiskFactor(NamedTuple):
     size: float | None = None
 
 
-# An asset, a move that matters, and the problem after a move.
-CurveMove: TypeAlias = tuple[str | None, float, Callable[[float], PricingProblem]]
+# An asset, a move that matters, and the model after a move.
+CurveMove: TypeAlias = tuple[str | None, float, Callable[[float], "Model"]]
 
 
 def rate_factor(name: str = "rate") -> list[RiskFactor]:

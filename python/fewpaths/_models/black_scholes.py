@@ -9,7 +9,7 @@ from .._args import check
 from .._args.cache import cached_property
 from .._args.check import Numbers
 from .._contracts.base import Contract
-from .._equations.problem import Dynamics, PricingProblem
+from .._equations.problem import Dynamics
 from .._equations.system import Expr, System, named_part, pin
 from .._market.correlation import Correlation
 from .._market.curves import Curve, VolCurve, check_rate, level, or_curve, pieces
@@ -92,13 +92,13 @@ class BlackScholes(_Assets):
         if greek != "vega" or not any(isinstance(vol, VolCurve) for vol in vols):
             return []
 
-        def pose(asset: int, move: float) -> PricingProblem:
+        def moved(asset: int, move: float) -> "BlackScholes":
             vol = vols[asset]
             curved = isinstance(vol, VolCurve)
             vol = replace(vol, vols=[v + move for v in vol.vols]) if curved else vol + move
-            return replace(self, vol=[*vols[:asset], vol, *vols[asset + 1 :]])._pose(contract, 0)
+            return replace(self, vol=[*vols[:asset], vol, *vols[asset + 1 :]])
 
-        return [(name, 0.05, partial(pose, i)) for i, name in enumerate(self._dynamics.names)]
+        return [(name, 0.05, partial(moved, i)) for i, name in enumerate(self._dynamics.names)]
 
     @cached_property
     def _dynamics(self) -> Dynamics:

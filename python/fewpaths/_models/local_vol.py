@@ -9,7 +9,7 @@ from .._args import check
 from .._args.cache import cached_property
 from .._args.check import Numbers
 from .._contracts.base import Contract
-from .._equations.problem import Dynamics, PricingProblem
+from .._equations.problem import Dynamics
 from .._equations.system import Expr, System, Table, named_part
 from .._market.correlation import Correlation
 from .._market.curves import Curve, check_rate, level, pieces
@@ -91,14 +91,14 @@ class LocalVol(Assets):
         return {"delta": [RiskFactor(name, f"{name} spot") for name in self._dynamics.names]}
 
     def _curve_moves(self, greek: str, contract: Contract) -> list[CurveMove]:
-        def vega(asset: int, move: float) -> PricingProblem:
+        def vega(asset: int, move: float) -> "LocalVol":
             surfaces = list(self._surfaces)
             surfaces[asset] = surfaces[asset]._shifted(move)
-            return replace(self, surface=surfaces)._pose(contract, 0)
+            return replace(self, surface=surfaces)
 
-        def rho(move: float) -> PricingProblem:
+        def rho(move: float) -> "LocalVol":
             rate = self.rate._shifted(move) if isinstance(self.rate, Curve) else self.rate + move
-            return replace(self, rate=rate)._pose(contract, 0)
+            return replace(self, rate=rate)
 
         if greek == "vega":
             sizes = [min(0.05, surface._lowest() / 2) for surface in self._surfaces]

@@ -109,7 +109,7 @@ def cashflows(
         )
     groups = [_ledger(model, item, row) for row, item in enumerate(items)]
     work, found = functools.partial(_lines, method and method._spec()), _results.Records()
-    for row, lines in enumerate(parallel.run(work, groups, options, executor, progress)):
+    for row, lines in enumerate(parallel.run(work, groups, groups, options, executor, progress)):
         if isinstance(lines, Exception):
             found.errors[row] = lines
             continue

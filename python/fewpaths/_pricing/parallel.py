@@ -1,8 +1,10 @@
 """Spreads groups over threads or an executor. Where a group runs never changes its bits."""
 
+import contextlib
+import contextvars
 import itertools
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias, TypeVar
 
 from .. import _core
@@ -17,6 +19,8 @@ R = TypeVar("R")
 Work: TypeAlias = Callable[[T, Options], R]
 # Work is sent in about this many pieces, so that it spreads and a lost piece costs little.
 _PIECES = 64
+UNFINISHED = "the work was interrupted before this row"
+_INTERRUPTED = contextvars.ContextVar[threading.Event | None]("interrupted", default=None)
 
 
 def check_spreading(executor: object, progress: object) -> None:
@@ -52,29 +56,51 @@ def by_ranges(group: Group, spec: object, options: Options, executor: Executor) 
     return options._replace(remote=remote)
 
 
+class Unfinished(Exception):
+    """Stands for the result of work that was interrupted."""
+
+
+@contextlib.contextmanager
+def keeping_what_is_done() -> Iterator[threading.Event]:
+    """Within this, Ctrl-C sets the event and ends the work, whose rest is `Unfinished`."""
+    token = _INTERRUPTED.set(event := threading.Event())
+    try:
+        yield event
+    finally:
+        _INTERRUPTED.reset(token)
+
+
+def _cost(group: Group) -> float:
+    """A rough one, which only orders the work."""
+    problem = group.problem
+    dates = sum(map(len, (*problem.model.part.schedules, *problem.claim.underlying.schedules)))
+    is_rough = problem.claim.chooses or problem.compiled().discontinuous
+    return max(len(problem.model.names), 1) ** 2 * (4 + dates) * (10 if is_rough else 1)
+
+
 def _each(
-    work: Work[T, R], items: Sequence[T], options: Options, poll: Callable[[], None]
-) -> list[R]:
+    work: Work[T, R], items: Sequence[tuple[int, T]], options: Options, poll: Callable[[], None]
+) -> list[tuple[int, R]]:
     results = []
-    for item in items:
+    for place, item in items:
         poll()
-        results.append(work(item, options._replace(poll=poll)))
+        results.append((place, work(item, options._replace(poll=poll))))
     return results
 
 
 def _on_threads(
-    one: Callable[[T], R], items: Sequence[T], count: int, stopped: threading.Event
-) -> list[R]:
+    one: Callable[[int], None], order: Sequence[int], count: int, stopped: threading.Event
+) -> None:
     """Each thread takes the next item, so none waits in a queue once `stopped` is set."""
     from concurrent.futures import ThreadPoolExecutor, as_completed
 
-    places, results = iter(range(len(items))), dict[int, R]()
+    places = iter(order)
 
     def serve() -> None:
         for place in places:
             if stopped.is_set():
                 return
-            results[place] = one(items[place])
+            one(place)
 
     with ThreadPoolExecutor(count) as pool:
         try:
@@ -82,38 +108,51 @@ def _on_threads(
                 future.result()
         finally:
             stopped.set()
-    return [results[place] for place in range(len(items))]
 
 
 def run(
     work: Work[T, R],
     items: Sequence[T],
+    groups: Sequence[Group],
     options: Options,
     executor: Executor | None,
     progress: bool | None,
-) -> list[R]:
-    """The result of `work` for each item, in order."""
-    bar, stopped = Progress(len(items), progress), threading.Event()
+) -> list[R | Unfinished]:
+    """The result of `work` for each item, in order. Each item is about one of `groups`."""
+    rows = sum(len(group.rows) for group in groups) if len(groups) > 1 else 1
+    bar, stopped, results = Progress(rows, progress), threading.Event(), dict[int, R]()
 
     def poll() -> None:
         if stopped.is_set():
             raise KeyboardInterrupt
         bar.advance()
 
-    def one(item: T, threads: int = 1) -> R:
-        result = work(item, options._replace(threads=threads, poll=poll))
-        bar.advance(1)
-        return result
+    def keep(done: Sequence[tuple[int, R]]) -> None:
+        results.update(done)
+        bar.advance(sum(len(groups[place].rows) for place, _ in done))
+
+    def one(place: int, threads: int = 1) -> None:
+        keep([(place, work(items[place], options._replace(threads=threads, poll=poll)))])
+
+    def dearest_first() -> list[int]:
+        """So that no worker starts a long item when the others are about to end."""
+        return sorted(range(len(items)), key=lambda place: -_cost(groups[place]))
 
     try:
         if executor is not None:
-            calls = [
-                (_each, work, items[a:b], options._replace(threads=1))
-                for a, b in _edges(0, len(items))
-            ]
-            return gather(executor, calls, lambda results: bar.advance(len(results)))
-        if options.threads == 1 or len(items) < 4 * options.threads:
-            return [one(item, options.threads) for item in items]
-        return _on_threads(one, items, options.threads, stopped)
+            order, alone = dearest_first(), options._replace(threads=1)
+            pieces = [order[first::_PIECES] for first in range(min(_PIECES, len(order)))]
+            calls = [(_each, work, [(at, items[at]) for at in piece], alone) for piece in pieces]
+            gather(executor, calls, keep)
+        elif options.threads == 1 or len(items) < 4 * options.threads:
+            for place in range(len(items)):
+                one(place, options.threads)
+        else:
+            _on_threads(one, dearest_first(), options.threads, stopped)
+    except KeyboardInterrupt:
+        if (interrupted := _INTERRUPTED.get()) is None:
+            raise
+        interrupted.set()
     finally:
         bar.close()
+    return [results[at] if at in results else Unfinished(UNFINISHED) for at in range(len(items))]

@@ -43,7 +43,7 @@ def add_records(
         if executor is not None and len(groups) == 1 and not groups[0].problem.claim.chooses:
             options, executor = parallel.by_ranges(groups[0], spec, options, executor), None
         outcomes = parallel.run(
-            functools.partial(_results.simulate, spec), groups, options, executor, progress
+            functools.partial(_results.simulate, spec), groups, groups, options, executor, progress
         )
     for group, results in zip(groups, outcomes, strict=True):
         if isinstance(results, Exception):

@@ -48,6 +48,10 @@ class Result(NamedTuple):
         return self.value - self.error, self.value + self.error
 
 
+def absent(reason: str) -> Result:
+    return Result(None, None, None, None, None, reason, None, None, 0.0)
+
+
 UNMET = (
     "did not reach the tolerance; see the error columns, and pass a larger max_work, more paths "
     "or a looser rtol or atol"

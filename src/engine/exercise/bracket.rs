@@ -7,13 +7,14 @@
 use super::bounds::Bounds;
 use super::level::Level;
 use super::paths;
+use super::reward::Reward;
 use crate::engine::multilevel::heavy_tail;
 use crate::engine::plan::{Estimate, Output, Tolerance};
 use crate::problem::{Kind, Leg};
 use crate::stats::bias::{Bias, Noisy};
 use crate::stats::student;
 use crate::tuning::bias::{ROUGH_PATHS, Z_EARLY, Z_LOWER, Z_UPPER};
-use crate::tuning::exercise::{RULE_SHARE, SKEW, UNSEEN_SHARE, WELL_INSIDE};
+use crate::tuning::exercise::*;
 use crate::tuning::rare::*;
 use crate::tuning::truncation;
 
@@ -58,6 +59,7 @@ pub struct Reading<'l, 'a> {
     pub levels: &'l [Level<'a>],
     /// The order of their bias, if it is to be bounded.
     pub order: Option<i32>,
+    pub reward: Reward,
 }
 
 /// A weighted sum over the scenarios of the value of holding on.
@@ -84,11 +86,23 @@ impl Reading<'_, '_> {
     }
 
     fn finest(&self) -> Self {
-        Self { levels: &self.levels[self.levels.len() - 1..], order: None }
+        Self { levels: &self.levels[self.levels.len() - 1..], order: None, ..*self }
     }
 
     fn quantile(&self) -> f64 {
         student::quantile(self.top().bounds[0].lower.len() - 1) * SKEW
+    }
+
+    /// The share of the last change by which its extrapolation to exercise at all times may be off.
+    fn doubt(&self) -> f64 {
+        if !self.top().first().choice().always {
+            return 0.0;
+        }
+        // Within a step's reach of the boundary the first date takes much of the value, and the
+        // changes fall faster than they will go on to.
+        let shares = self.top().bounds.iter().map(|own| own.prompt / own.paths());
+        let near = (shares.fold(0.0, f64::max) - PROMPT[0]) / (PROMPT[1] - PROMPT[0]);
+        if self.reward.is_rough { ROUGH_REWARD } else { near.clamp(0.0, 1.0) }
     }
 
     fn sum(&self, weights: &[f64]) -> Sum {
@@ -123,7 +137,13 @@ impl Reading<'_, '_> {
                 let roughness = (ROUGH_PATHS * bounds.rough / bounds.paths()).min(1.0);
                 let bias = Bias { order, romberg: true, roughness };
                 let lower = plus(&lowers[last], (2f64.powi(order) - 1.0).recip(), change);
-                (lower, [Z_UPPER, Z_LOWER, Z_EARLY].map(|z| bias.bound(&changes, z)))
+                // Grids that halve may all miss a peak in time by as much.
+                let steps = self.top().first().grid.steps() as f64;
+                let peak = PEAK_IN_TIME * f64::from(self.reward.reads_time) / (steps * steps);
+                let missed = peak * Noisy::mean_of(&lower).value.abs();
+                let doubted = |z| self.doubt() * changes[last - 1].size(z);
+                let bound = |z| bias.bound(&changes, z).max(doubted(z)).max(missed);
+                (lower, [Z_UPPER, Z_LOWER, Z_EARLY].map(bound))
             }
             None => (lowers[last].clone(), [0.0; 3]),
         };
@@ -219,16 +239,18 @@ impl Reading<'_, '_> {
         let (margin, width) = (self.rounding(middle) + model, (high - low).abs());
         let allowed = tolerance.allowed(middle, SMALL_PRICE * self.scale());
         // Where stopping today beats all later dates, its reward is the likeliest price.
-        let is_today = self.finest().held(0).ends[1] <= self.top().bounds[0].today;
+        let today = self.top().bounds[0].today;
+        let is_today = self.finest().held(0).ends[1].max(ends[0]) <= today;
         let (value, error) = match is_today && width + margin <= allowed {
             true => (low, width + margin),
             false => (middle, width / 2.0 + margin),
         };
+        let least = if simulation.side() > 0.0 { floor } else { f64::NEG_INFINITY };
         let estimate = Estimate {
             value,
             std_error: Some(std_error),
             bias: Some((parts.rule + parts.bias).min(error) + model),
-            bracket: Some([low.min(high) - margin, low.max(high) + margin]),
+            bracket: Some([(low.min(high) - margin).max(least), low.max(high) + margin]),
             ..Estimate::default()
         };
         Standing { estimate, parts, error, allowed, levels }

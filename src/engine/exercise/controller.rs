@@ -5,6 +5,7 @@ use super::decision::{Action, Outlook, wishes};
 use super::fit::Effort;
 use super::level::{Level, Setting};
 use super::paths;
+use super::reward::Reward;
 use crate::engine::plan::{
     Compiled, Estimate, Job, Method, Outcome, Output, Request, Sampler, Tolerance,
 };
@@ -100,6 +101,7 @@ pub struct Controller<'a> {
     pub setting: Setting<'a>,
     pub levels: Vec<Level<'a>>,
     pub order: Option<i32>,
+    reward: Reward,
     base_steps: usize,
     pub spent: f64,
 }
@@ -128,7 +130,10 @@ impl<'a> Controller<'a> {
             first_points: points.unwrap_or(FIRST_POINTS).next_multiple_of(CHUNK as u64),
             runner,
         };
-        let mut own = Self { setting, levels: Vec::new(), order, base_steps, spent: 0.0 };
+        let choice = compiled.problem.choice.as_ref().filter(|choice| choice.always);
+        let reward =
+            choice.map(|own| Reward::new(&compiled.problem, own, inputs)).unwrap_or_default();
+        let mut own = Self { setting, levels: Vec::new(), order, reward, base_steps, spent: 0.0 };
         let first = own.level(halvings, None)?;
         own.levels.push(first);
         Ok(own)
@@ -145,7 +150,7 @@ impl<'a> Controller<'a> {
     }
 
     pub fn reading(&self) -> Reading<'_, 'a> {
-        Reading { levels: &self.levels, order: self.order }
+        Reading { levels: &self.levels, order: self.order, reward: self.reward }
     }
 
     /// Infinite if it cannot be done.

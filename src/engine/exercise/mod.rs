@@ -17,6 +17,7 @@ mod ledger;
 mod level;
 mod nested;
 mod paths;
+mod reward;
 mod rule;
 mod stepper;
 

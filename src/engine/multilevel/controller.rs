@@ -55,9 +55,11 @@ fn standing(
     tolerance: &Tolerance,
 ) -> Standing {
     let job = multilevel.first_job();
-    let small = estimate.scale * if output.is_price { SMALL_PRICE } else { SMALL_GREEK };
+    let is_money = output.is_price || output.stencil.is_wide;
+    let small = estimate.scale * if is_money { SMALL_PRICE } else { SMALL_GREEK };
     // An entry of a ledger is judged against all of it.
     let usual = if job.inputs.entries.is_empty() { small } else { estimate.scale };
+    let usual = if output.stencil.is_wide { usual.max(estimate.price.abs()) } else { usual };
     let allowed = tolerance.allowed(estimate.value.value, usual);
     let std_error = estimate.value.std_error.max(estimate.predicted_std_error);
     let mut budget = ErrorBudget {
@@ -71,7 +73,7 @@ fn standing(
             &estimate.unseen[multilevel.sharing().anchor()..],
         )
     };
-    if output.is_price && job.program.noise.count() > 0 {
+    if is_money && job.program.noise.count() > 0 {
         budget.tail_floor = allowed.min(tolerance.relative * small) * TAIL_SHARE;
     }
     if multilevel.may_lose_mean && rule.bias.is_some() {

@@ -26,6 +26,8 @@ pub struct MultilevelEstimate {
     pub truncation: Noisy,
     /// The natural size of the output.
     pub scale: f64,
+    /// About that of the first scenario.
+    pub price: f64,
     pub rounding: f64,
     /// The error of an approximation that more work does not lessen.
     pub approximation: f64,
@@ -142,8 +144,11 @@ impl MultilevelEstimate {
         let terms = terms_of(&fits);
         let Combined { value, anchor, changes } = combine(multilevel, &terms, &stencil.weights, 0);
         let assess = |level: &Level| {
-            let Part { simulation, tally, .. } = level.first_job();
-            rare_events::assess(simulation, tally, output.row, fits[0].as_ref())
+            let of = |job: usize| {
+                let Part { simulation, tally, .. } = &level.parts[job];
+                rare_events::assess(simulation, tally, output.row, fits[job].as_ref())
+            };
+            (1..if stencil.is_wide { fits.len() } else { 1 }).map(of).fold(of(0), Risk::less)
         };
         let risks: Vec<_> = multilevel.levels.iter().map(assess).collect();
         // A difference magnifies each single path, but not the value of an event that none has hit.
@@ -151,7 +156,8 @@ impl MultilevelEstimate {
             Some(_) => stencil.unit,
             None => stencil.weights.iter().map(|w| w.abs()).sum::<f64>(),
         };
-        let reach = if output.is_price { 1.0 } else { GREEK_REACH * stencil.unit };
+        let reach =
+            if output.is_price || stencil.is_wide { 1.0 } else { GREEK_REACH * stencil.unit };
         let unseen = |risk: &Risk| {
             let in_change = risk.unseen * reach + (risk.spikes + risk.straddles) * gain;
             let in_price = risk.unseen + risk.spikes * gain;
@@ -184,6 +190,7 @@ impl MultilevelEstimate {
             anchor_std_error: anchor.std_error,
             truncation,
             scale,
+            price,
             approximation: risks[last].approximation * reach,
             rounding: gain
                 * risks[last].rounding(&job.inputs.rows[output.row], price, finest.steps()),

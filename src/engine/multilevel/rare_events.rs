@@ -30,6 +30,20 @@ pub struct Risk {
     magnitude: f64,
 }
 
+impl Risk {
+    /// That of the difference of two samples.
+    pub fn less(self, other: Self) -> Self {
+        Self {
+            scale: self.scale.max(other.scale),
+            unseen: self.unseen + other.unseen,
+            spikes: self.spikes.max(other.spikes),
+            straddles: self.straddles.max(other.straddles),
+            approximation: self.approximation + other.approximation,
+            magnitude: self.magnitude.max(other.magnitude),
+        }
+    }
+}
+
 fn deviation(column: &Moments) -> f64 {
     column.variance().sqrt()
 }

@@ -15,6 +15,9 @@ pub struct Stencil {
     pub floor: f64,
     /// The natural size of the result, over that of the price.
     pub unit: f64,
+    /// Whether the scenarios are so far apart that each has rare events of its own. The result is
+    /// then a change of price, and is judged against the price.
+    pub is_wide: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -43,6 +46,7 @@ impl Request {
             earlier: vec![0.0],
             floor: 0.0,
             unit,
+            is_wide: false,
         };
         let kinds: Vec<_> = match self {
             Self::Prices => vec![(None, alone(1.0))],

@@ -80,22 +80,17 @@ class HJM(Model):
         return {}
 
     def _curve_moves(self, greek: str, contract: Contract) -> list[CurveMove]:
-        def pose(move: float) -> PricingProblem:
+        def moved(move: float) -> "HJM":
             if isinstance(self.curve, str):
                 name = "_" * (1 + max(map(len, self.params), default=0))
-                moved = replace(
-                    self, curve=f"({self.curve}\n) + {name}", params={**self.params, name: move}
-                )
-            else:
-                moved = replace(
-                    self,
-                    curve=self.curve._shifted(move)
-                    if isinstance(self.curve, Curve)
-                    else self.curve + move,
-                )
-            return moved._pose(contract, 0)
+                params = {**self.params, name: move}
+                return replace(self, curve=f"({self.curve}\n) + {name}", params=params)
+            curve = (
+                self.curve._shifted(move) if isinstance(self.curve, Curve) else self.curve + move
+            )
+            return replace(self, curve=curve)
 
-        return [(None, 0.02, pose)] if greek == "delta" else []
+        return [(None, 0.02, moved)] if greek == "delta" else []
 
     def _growth(self, time: float) -> float:
         return float(1 / self._discounts(np.array([time]))[0])
