@@ -95,6 +95,9 @@ pub mod rare {
     /// The default `atol` over `rtol`, as a share of a payoff's scale and of a Greek's.
     pub const SMALL_PRICE: f64 = 1e-3;
     pub const SMALL_GREEK: f64 = 0.1;
+    /// For a first and a second derivative: an error that does for a hedge, over the natural size,
+    /// and the most times `rtol` that this may be.
+    pub const GREEK_USES: [[f64; 2]; 2] = [[1e-3, 1.0], [5e-3, 5.0]];
     /// The paths and the least steps of the probe. A trigger that fewer than the last number of
     /// them reach may be far rarer than that shows.
     pub const PROBE_PATHS: usize = 96;

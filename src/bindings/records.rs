@@ -32,12 +32,13 @@ pub(super) struct Stencil {
     earlier: Vec<f64>,
     floor: f64,
     unit: f64,
-    is_wide: bool,
+    order: usize,
+    lead: Option<f64>,
 }
 
 impl From<Stencil> for engine::Stencil {
-    fn from(Stencil { weights, check, earlier, floor, unit, is_wide }: Stencil) -> Self {
-        Self { weights, check, earlier, floor, unit, is_wide }
+    fn from(Stencil { weights, check, earlier, floor, unit, order, lead }: Stencil) -> Self {
+        Self { weights, check, earlier, floor, unit, order, lead }
     }
 }
 

@@ -66,8 +66,11 @@ def test_a_table_fits_the_terminal_and_never_cuts_a_number(width, capsys, monkey
     lines = capsys.readouterr().out.splitlines()
     assert len(lines) == len(frame) + 2
     assert max(map(len, lines)) <= max(width, 45)
-    for line, (name, value) in zip(lines[2:], frame.select("id", "price").rows(), strict=True):
-        assert {name, f"{value:.7g}"} <= set(line.split())
+    at = lines[0].split().index("price") - len(lines[0].split())
+    for line, row in zip(lines[2:], frame.rows(named=True), strict=True):
+        cells = line.split()
+        assert row["id"] in cells
+        assert abs(float(cells[at]) - row["price"]) <= max(row["error"] / 20, 5e-7 * row["price"])
 
 
 def test_column_settles_a_header(save):

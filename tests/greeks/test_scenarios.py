@@ -114,10 +114,11 @@ def test_a_book_keeps_the_rows_and_moves_that_it_can():
             "change": ["a", "b", "c"],
             "quantity": [2, -3, 1],
             "model": ["BlackScholes", "BlackScholes", "rates"],
-            "contract": ["European", "European", "BondOption"],
+            "contract": ["European", "European", "Swaption"],
             "spot": [100, 100, None],
             "vol": [0.2, 0.03, None],
-            "strike": [105.0, 105, 0.95],
+            "strike": [105, 105, None],
+            "fixed_rate": [None, None, 0.04],
             "maturity": [1, 1, 1],
             "tenor": [None, None, 1],
         }

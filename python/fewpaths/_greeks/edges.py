@@ -1,5 +1,6 @@
 """Where a price stops being smooth in a parameter, so that a stencil keeps to one side."""
 
+import bisect
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -50,15 +51,14 @@ class Room:
         self._near: dict[int, _Sides | None] = {1: None}
         # For each row, whether today's value is itself on a kink.
         self.on_kink: Sequence[bool] = [False] * len(moves)
-        # The first date after today, over the life.
-        self.first_date = 1.0
+        # The dates that come soon, and the life.
+        self._dates, self._life = list[float](), 1.0
         if moves[0].horizon:
             return
         given = scenario(moves, 0)
-        maturity, schedules = given.inputs.maturity, given.inputs.schedules
-        self._soon = _SOON * maturity
-        dates = [date for dates in schedules for date in dates if date > 0]
-        self.first_date = min(dates) / maturity if dates else 1.0
+        self._life = given.inputs.maturity
+        dates = {date for dates in given.inputs.schedules for date in dates}
+        self._dates = sorted(date for date in dates if 0 < date <= _SOON * self._life)
         base = _sides(given, 0, certain)
         near = {s: found for s in (1, -1) if (found := self._at(s * 1e-11 * moves[0].size))}
         signs = [s for s in near if not near[s].changes(base)[0]] or list(near)[:1]
@@ -85,10 +85,19 @@ class Room:
         limit, kinks = near.changes(far)
         return not (limit or any(kinks))
 
-    def meets_a_date(self, low: float, high: float) -> bool:
-        """Whether a switch on a date that comes soon lies between two moves. The price bends there
-        over the distance that the states go until then."""
-        if self.first_date > _SOON:
-            return False
-        first, second = (self._at(move, self._soon) for move in (low, high))
-        return bool(first and second and any(first.changes(second)[1]))
+    def date_met(self, low: float, high: float) -> float:
+        """The first date that comes soon and has a switch between two moves, over the life; or else
+        1. The price bends there over the distance that the states go until then."""
+
+        def is_met(until: float) -> bool:
+            first, second = (self._at(move, until) for move in (low, high))
+            return bool(first and second and any(first.changes(second)[1]))
+
+        if not (self._dates and is_met(_SOON * self._life)):
+            return 1.0
+        at = bisect.bisect_left(self._dates, True, key=is_met)
+        return self._dates[at % len(self._dates)] / self._life
+
+    def lead(self, reach: float) -> float:
+        """The time by which the noise has spread the states over moves of up to `reach`."""
+        return min(self.date_met(-reach, reach), _SOON) * self._life

@@ -46,8 +46,10 @@ class Stencil(NamedTuple):
     floor: float
     # The natural size of the result, over that of the price.
     unit: float
-    # Whether it is a change of price between scenarios that may be far apart.
-    is_wide: bool = False
+    # That of the derivative, or 0 for a change of price.
+    order: int
+    # For a second derivative by spots: the time whose noise sets how sharply the price bends.
+    lead: float | None = None
 
 
 @functools.cache
@@ -73,9 +75,9 @@ def _stencil(
     """The step, the offsets and their scenarios: on both sides if the price is smooth there, and
     otherwise on one. The step is shortened if neither side has room for it."""
     both = tuple(k for k in range(-reach, reach + 1) if k or centred)
-    shortest = step * math.sqrt(room.first_date)
+    longest = step
     while 1e-140 < step < 1e140:
-        if step > shortest and room.meets_a_date(-reach * step, reach * step):
+        if step > (shortest := longest * math.sqrt(room.date_met(-reach * step, reach * step))):
             step = max(step / 2, shortest)
             continue
         if room.reaches(-reach * step) and room.reaches(reach * step):
@@ -235,7 +237,9 @@ def differences(
         step, scenarios, weights = _laid_out(sides, step, 3, orders)
         floor = _LEAST_TRUNCATION * (step / size) ** 6
         stencils = [
-            Stencil(own, check, earlier, floor, size**-k)
+            Stencil(
+                own, check, earlier, floor, size**-k, k, room.lead(3 * step) if k == 2 else None
+            )
             for k, (own, check, earlier) in zip(orders, weights, strict=True)
         ]
         outcome = _core.estimate(scenarios, method and method._spec(), options, stencils)

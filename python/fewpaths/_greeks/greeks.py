@@ -185,8 +185,9 @@ def greeks(
       pillar of a `Curve`, which `bucket` names. They add up to vega and rho.
     - `d_<name>`: per unit of any parameter, initial value or argument but a time, all else fixed.
 
-    The options, and the columns from `error` on, are those of `price`. `atol=None` is `rtol / 10`
-    of the Greek's natural size, and `max_work` holds for each Greek.
+    The options, and the columns from `error` on, are those of `price`. `atol=None` is a share of
+    the Greek's natural size: at the default `rtol`, 0.1% for a first derivative and 0.5% for a
+    second. `max_work` holds for each Greek.
     """
     model, items = _groups.check_model(model), _groups.check_contracts(contracts)
     names, method = check_which(which), check_method(method)

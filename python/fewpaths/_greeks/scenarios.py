@@ -29,7 +29,7 @@ from .moves import Move
 
 _FIRST = {"row": pl.Int64, "contract": pl.String}
 _LAST = {"price": pl.Float64, "change": pl.Float64, **_results.SCHEMA}
-_CHANGE = Stencil([1, -1], [0, 0], [0, 0], floor=0, unit=1, is_wide=True)
+_CHANGE = Stencil([1, -1], [0, 0], [0, 0], floor=0, unit=1, order=0)
 
 _Trades = Sequence[tuple[Model, Contract]]
 # For each move and row, the price with the result for its change.

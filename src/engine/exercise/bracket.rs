@@ -291,7 +291,8 @@ impl Reading<'_, '_> {
             pairs.for_each(|(sum, own)| *sum += factor * own);
         }
         let value = top.first().side() * lower.value;
-        let allowed = tolerance.allowed(value, SMALL_GREEK * self.scale() * stencil.unit);
+        let least = stencil.least_share(tolerance.relative) * self.scale() * stencil.unit;
+        let allowed = tolerance.allowed(value, least);
         let gain = stencil.weights.iter().map(|weight| weight.abs()).sum::<f64>();
         let cut = gap.value.abs().max(stencil.floor * value.abs());
         // Across the boundary of exercise the price has no second derivative.

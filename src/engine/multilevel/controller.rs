@@ -11,7 +11,7 @@ use crate::grid::{Grid, MAX_STEPS};
 use crate::problem::{Kind, Leg};
 use crate::runtime::Runner;
 use crate::stats::student;
-use crate::tuning::rare::{SMALL_GREEK, SMALL_PRICE, TAIL_SHARE};
+use crate::tuning::rare::{SMALL_PRICE, TAIL_SHARE};
 use crate::tuning::sampling::{SKEW, SKEW_IF_WEIGHTED, SKEW_POINTS};
 
 fn rule(multilevel: &Multilevel) -> Rule {
@@ -55,11 +55,12 @@ fn standing(
     tolerance: &Tolerance,
 ) -> Standing {
     let job = multilevel.first_job();
-    let is_money = output.is_price || output.stencil.is_wide;
-    let small = estimate.scale * if is_money { SMALL_PRICE } else { SMALL_GREEK };
+    let is_money = output.is_price || output.stencil.is_wide();
+    let share = if is_money { SMALL_PRICE } else { output.stencil.least_share(tolerance.relative) };
+    let small = estimate.scale * share;
     // An entry of a ledger is judged against all of it.
     let usual = if job.inputs.entries.is_empty() { small } else { estimate.scale };
-    let usual = if output.stencil.is_wide { usual.max(estimate.price.abs()) } else { usual };
+    let usual = if output.stencil.is_wide() { usual.max(estimate.price.abs()) } else { usual };
     let allowed = tolerance.allowed(estimate.value.value, usual);
     let std_error = estimate.value.std_error.max(estimate.predicted_std_error);
     let mut budget = ErrorBudget {

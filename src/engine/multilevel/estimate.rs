@@ -148,7 +148,7 @@ impl MultilevelEstimate {
                 let Part { simulation, tally, .. } = &level.parts[job];
                 rare_events::assess(simulation, tally, output.row, fits[job].as_ref())
             };
-            (1..if stencil.is_wide { fits.len() } else { 1 }).map(of).fold(of(0), Risk::less)
+            (1..if stencil.is_wide() { fits.len() } else { 1 }).map(of).fold(of(0), Risk::less)
         };
         let risks: Vec<_> = multilevel.levels.iter().map(assess).collect();
         // A difference magnifies each single path, but not the value of an event that none has hit.
@@ -157,7 +157,7 @@ impl MultilevelEstimate {
             None => stencil.weights.iter().map(|w| w.abs()).sum::<f64>(),
         };
         let reach =
-            if output.is_price || stencil.is_wide { 1.0 } else { GREEK_REACH * stencil.unit };
+            if output.is_price || stencil.is_wide() { 1.0 } else { GREEK_REACH * stencil.unit };
         let unseen = |risk: &Risk| {
             let in_change = risk.unseen * reach + (risk.spikes + risk.straddles) * gain;
             let in_price = risk.unseen + risk.spikes * gain;

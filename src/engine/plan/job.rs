@@ -37,6 +37,8 @@ pub struct Job<'a> {
     pub expanded: Option<Expanded<'a>>,
     pub importance: Option<ImportanceDirection>,
     pub rising: Option<Rising>,
+    /// That of the request's stencils.
+    pub lead: Option<f64>,
     /// The switches inside events, once a probe has run.
     pub triggers: Vec<Trigger>,
     /// For early exercise: the mean drift of each driver, over its deviation at maturity.
@@ -180,6 +182,7 @@ impl<'a> Job<'a> {
             expanded,
             importance,
             rising,
+            lead: request.lead(),
             triggers: Vec::new(),
             centre: Vec::new(),
             guide: None,

@@ -1,5 +1,7 @@
 //! What is estimated: prices, or combinations of the columns of several jobs.
 
+use crate::tuning::rare::{GREEK_USES, SMALL_GREEK};
+
 /// A move of some parameters, as their indices and rates of change.
 pub type Direction = Vec<(usize, f64)>;
 
@@ -15,9 +17,23 @@ pub struct Stencil {
     pub floor: f64,
     /// The natural size of the result, over that of the price.
     pub unit: f64,
-    /// Whether the scenarios are so far apart that each has rare events of its own. The result is
-    /// then a change of price, and is judged against the price.
-    pub is_wide: bool,
+    /// That of the derivative, or 0 for a change of price.
+    pub order: usize,
+    /// For a second derivative by spots: the time whose noise sets how sharply the price bends.
+    pub lead: Option<f64>,
+}
+
+impl Stencil {
+    /// Whether the scenarios may be so far apart that each has rare events of its own.
+    pub fn is_wide(&self) -> bool {
+        self.order == 0
+    }
+
+    /// The share of its natural size that a Greek is taken to have at least, for its tolerance.
+    pub fn least_share(&self, rtol: f64) -> f64 {
+        let [usable, most] = GREEK_USES[usize::from(self.order > 1)];
+        (usable / rtol).clamp(SMALL_GREEK, most)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -46,7 +62,8 @@ impl Request {
             earlier: vec![0.0],
             floor: 0.0,
             unit,
-            is_wide: false,
+            order: 1,
+            lead: None,
         };
         let kinds: Vec<_> = match self {
             Self::Prices => vec![(None, alone(1.0))],
@@ -62,6 +79,13 @@ impl Request {
             (0..rows).map(move |row| Output { row, direction, stencil: stencil.clone(), is_price })
         };
         kinds.into_iter().flat_map(each).collect()
+    }
+
+    pub fn lead(&self) -> Option<f64> {
+        match self {
+            Self::Differences(stencils) => stencils.iter().find_map(|stencil| stencil.lead),
+            _ => None,
+        }
     }
 
     pub fn fits(&self, scenarios: usize, params: usize) -> bool {

@@ -45,13 +45,13 @@ impl Rising {
     /// The same for one direction of the whole path, which `plan` then leaves out.
     pub fn whole(
         &self,
-        inputs: &Inputs,
+        (inputs, lead): (&Inputs, Option<f64>),
         grid: &Grid,
         factor: Option<&ArcArray2<f64>>,
         plan: &mut Plan,
     ) -> Array2<f64> {
         let weights = factor.map_or(self.weights.clone(), |factor| self.weights.dot(factor));
-        let effects = over_time(inputs, grid).insert_axis(Axis(1)) * weights;
+        let effects = over_time(inputs, lead, grid).insert_axis(Axis(1)) * weights;
         let (steps, _) = plan.turn(&effects);
         let steps = factor.map_or(steps.clone(), |factor| steps.dot(&factor.t()));
         // Rounding must not turn a step that has no part in the direction against it.
@@ -62,7 +62,10 @@ impl Rising {
 /// The mean of the directions that move each date's prices most. A schedule's dates count together
 /// as the root of their number, so that the first and the last date, which are schedules of their
 /// own, count more.
-fn over_time(inputs: &Inputs, grid: &Grid) -> Array1<f64> {
+///
+/// A move of the spots is the same as one along the noise before `lead`, so a direction that is
+/// mostly there leaves no kink in the spots. A trace of the later noise lessens the variance.
+fn over_time(inputs: &Inputs, lead: Option<f64>, grid: &Grid) -> Array1<f64> {
     let live = |index: usize| (grid.times[index] - inputs.today).max(0.0);
     let mut dates = vec![0.0; grid.times.len()];
     dates[grid.steps()] = 1.0;
@@ -73,6 +76,9 @@ fn over_time(inputs: &Inputs, grid: &Grid) -> Array1<f64> {
     for step in (0..grid.steps()).rev().take_while(|&step| live(step + 1) > 0.0) {
         later += dates[step + 1] / live(step + 1).sqrt();
         effects[step] = later * (live(step + 1) - live(step)).sqrt();
+        if let Some(lead) = lead.filter(|&lead| live(step) >= lead * (1.0 - 1e-9)) {
+            effects[step] *= lead / inputs.maturity;
+        }
     }
     effects
 }

@@ -71,7 +71,7 @@ pub fn new(job: &Job, grid: &Grid, plan: Option<&mut Plan>) -> Tables {
         }
         _ => job.rising.as_ref().map(|rising| match job.recipe.estimator {
             Estimator::Stepwise => rising.stepwise(grid),
-            _ => rising.whole(job.inputs, grid, job.factor.as_ref(), plan),
+            _ => rising.whole((job.inputs, job.lead), grid, job.factor.as_ref(), plan),
         }),
     };
     tables.constants.resize(program.constants, 0.0);
