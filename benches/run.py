@@ -20,6 +20,7 @@ PARTS = (
     "notes",
     "market",
     "exercise",
+    "risk",
 )
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def main():
     parser.add_argument("--rtol", type=float, nargs="+", default=[1e-2, DEFAULT_RTOL, 1e-4])
     given = parser.parse_args()
     # A run that stops short is counted, and its bound must hold all the same.
-    warnings.filterwarnings("ignore", "row 0 did not reach")
+    warnings.filterwarnings("ignore", "row 0 (did not reach|has no such derivative)")
     for name, draw in groups(given.seed, given.cases):
         if given.names and name not in given.names:
             continue

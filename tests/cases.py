@@ -11,6 +11,8 @@ class Case(NamedTuple):
     # The truth's own error.
     slack: float
     atol: float | None = None
+    # The Greek that the truth is, if not the price.
+    greek: str | None = None
 
 
 def spread_out(rng, low, high):

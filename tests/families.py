@@ -10,6 +10,7 @@ from scipy import stats
 import desk_families
 import exercise_families
 import fewpaths as fp
+import greek_families
 import market_families
 import oracles
 import reference
@@ -225,7 +226,7 @@ FAMILIES = [
 
 # A family's place here seeds it, so new ones go last.
 ALL = FAMILIES + desk_families.FAMILIES + desk_families.ORDINARY + market_families.FAMILIES
-ALL += exercise_families.FAMILIES
+ALL += exercise_families.FAMILIES + greek_families.FAMILIES
 
 
 def draw(family, seed, count):
@@ -245,11 +246,15 @@ class Score(NamedTuple):
 
 def score(cases, rtol, seed, **options):
     distances, widths, rows = [], [], []
-    for i, (model, contract, truth, slack, atol) in enumerate(cases):
+    for i, (model, contract, truth, slack, atol, greek) in enumerate(cases):
         given = {"rtol": rtol, "atol": atol, "seed": seed * 100_000 + i} | options
-        frame = fp.price(model, contract, **given)
+        frame = (
+            fp.greeks(model, contract, greek, **given)
+            if greek
+            else fp.price(model, contract, **given)
+        )
         rows.append(row := frame.row(0, named=True))
-        gap = abs(row["price"] - truth)
+        gap = abs(row["value" if greek else "price"] - truth)
         distances.append(max(gap - slack, 0) / max(row["error"], 1e-300))
         if row["error"] > max(10 * slack, 1e-9 * abs(truth)):
             widths.append(row["error"] / max(gap, 1e-300))

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import pytest
 
+import families
 import fewpaths as fp
+import greek_families
 import oracles
 from helpers import assert_covers, assert_near, one
 from oracles import slope
@@ -189,3 +191,22 @@ def test_what_was_paid_at_a_hit_is_known_and_has_no_theta(upper):
     touch = fp.OneTouch(maturity=1, lower=105, upper=upper)
     assert (one(BASE, touch)["price"], one(BASE, touch)["paths"]) == (pytest.approx(1), 0)
     assert greek(BASE, touch, "theta")["value"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("family", greek_families.FAMILIES, ids=lambda family: family.__name__)
+@pytest.mark.filterwarnings("ignore:row 0 did not reach")
+def test_the_bound_holds_on_a_seeded_sample(family):
+    score = families.score(families.draw(family, 7919, 20), 1e-3, 7919, max_work=1e8)
+    assert score.covered == 1
+    assert score.converged >= 0.8
+
+
+def test_a_notes_gamma_takes_few_paths_and_a_daily_date_that_is_far_off_does_not_shorten_it():
+    model = fp.BlackScholes(spot=100, vol=0.25, rate=0.03, dividend_yield=0.01)
+    terms = {"coupon": 0.02, "coupon_barrier": 0.7, "memory": True, "protection": 0.6}
+    # The truths are those of data/desk_notes.json.
+    for fixings, truth in [((), -0.000134738), (756, -0.000190972)]:
+        note = fp.Autocall(dates=[k / 4 for k in range(1, 13)], protection_fixings=fixings, **terms)
+        row = fp.greeks(model, note, "gamma", rtol=3e-2).row(0, named=True)
+        assert abs(row["value"] - truth) <= row["error"] <= 6e-6
+        assert row["paths"] <= 2**15

@@ -59,7 +59,7 @@ def test_the_quadrature_s_continuous_protection_is_a_knock_in_put():
 
 
 def test_a_finer_quadrature_moves_no_random_note():
-    for model, note, truth, slack, _ in families.draw(desk_families.notes, 0, 20):
+    for model, note, truth, slack, *_ in families.draw(desk_families.notes, 0, 20):
         assert abs(note_oracles.autocall(model, note, fineness=2).value.sum() - truth) <= slack
 
 
