@@ -80,6 +80,9 @@ def scenarios(frame: pl.DataFrame) -> Any:
     if len(moves) > 2:
         raise ValueError(f"frame has the moves {', '.join(moves)}; filter it down to two at most")
     if "position_change" in frame.columns:
+        for name in frame.columns:
+            if name.strip().lower() in ("currency", "ccy") and frame[name].n_unique() > 1:
+                raise ValueError(f"frame has several of {name}, which do not add; filter it to one")
         if frame["position_change"].has_nulls():
             raise ValueError("frame has rows without position_change; mend them or filter them out")
         size = (pl.col("position_change") / pl.col("change")).abs().fill_nan(None).max().over("row")

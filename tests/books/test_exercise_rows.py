@@ -76,3 +76,10 @@ def test_the_bracket_comes_last_and_gives_way_to_the_books_own_columns():
     assert frame.columns[-3:] == ["problem", "price_lower", "upper"]
     assert frame["Lower"][0] == "x"
     assert frame["price_lower"][0] < 6.0904 < frame["upper"][0]
+
+
+def test_unreadable_dates_are_not_called_missing_too():
+    row = {"model": "BlackScholes", "contract": "Bermudan", "spot": 1, "vol": 0.2, "strike": 1}
+    book = fp.Book.read(pl.DataFrame(row | {"maturity": 1, "exercise_dates": "soon"}))
+    with pytest.warns(UserWarning, match="'soon' is no schedule"):
+        assert "missing" not in book.price()["problem"][0]

@@ -46,7 +46,7 @@ def read(result):
 
 def test_totals_add_positions_and_the_sizes_of_their_errors(call):
     rows, totals = read(call("price")), read(call("price", "--totals", "Desk"))
-    assert totals.columns == ["desk", "rows", "total", "error", "converged", "problem"]
+    assert totals.columns == ["desk", "rows", "total", "error", "converged", "problem", "note"]
     for line in totals.rows(named=True):
         own = rows.filter(desk=line["desk"])
         assert line["total"] == pytest.approx(own["position_value"].sum())
@@ -160,3 +160,17 @@ def test_a_terminal_shows_the_digits_that_the_error_supports(capsys):
         ["7.965567455", "3e-12"],
         ["0.0000", "0.0020"],
     ]
+
+
+def test_a_total_says_what_it_leaves_out_and_keeps_models_apart(call, tmp_path):
+    (tmp_path / "market.toml").write_text(
+        MARKET + 'rates = { model = "HJM", curve = 0.04, vols = ["0.01"] }'
+    )
+    book = """ticker,quantity,model,contract,strike,maturity,spot,vol,beta,fixed_rate,tenor
+X,1,BlackScholes,European,100,1,100,0.2,,,
+X,1,CEV,European,100,1,100,0.2,0.5,,
+,1,rates,Swaption,,1,,,,0.04,1
+"""
+    totals = read(call("greeks", "--which", "rho,vega", "--totals", "all", book=book))
+    assert totals["underlying"].to_list() == [None, "X, BlackScholes at 100.0", "X, CEV at 100.0"]
+    assert set(totals["note"]) == {"1 of the group's rows have no such Greek"}

@@ -145,3 +145,30 @@ def test_two_moves_make_a_heat_map():
     with pytest.raises(ValueError, match="filter it down to two"):
         fp.plot.scenarios(frame)
     assert fp.plot.scenarios(frame.filter(pl.col("rate") == 0)).to_dict()["mark"]["type"] == "rect"
+
+
+def test_a_barrier_that_is_touched_today_stays_touched():
+    contracts = [
+        fp.OneTouch(maturity=1, upper=100),
+        fp.Barrier(**BARRIER | {"barrier": 105}),
+        fp.DoubleBarrier(strike=105, maturity=1, lower=101, upper=150, knock="in"),
+    ]
+    frame = fp.scenarios(STOCK, contracts, {"spot": [-0.2, 0.2]})
+    truths = [1, 1, 0, 0, black(80, 0.2), black(120, 0.2)]
+    assert frame["price"].to_list() == pytest.approx(truths, abs=0.03)
+    terms = {"coupon": 0.02, "protection": 0.7, "protection_fixings": None, "reference": 150}
+    with pytest.raises(ValueError, match="a barrier that the move would undo"):
+        fp.scenarios(STOCK, fp.Autocall(dates=[0.5, 1], **terms), {"spot": 0.2})
+    assert (
+        fp.scenarios(
+            STOCK, fp.Autocall(dates=[0.5, 1], **terms | {"reference": 100}), {"spot": -0.4}
+        )["change"][0]
+        < -0.3
+    )
+
+
+def test_a_chart_adds_no_currencies():
+    trade = {"model": "BlackScholes", "contract": "European", "spot": 1, "vol": 0.2, "strike": 1}
+    rows = pl.DataFrame({"ccy": ["USD", "EUR"], "quantity": 1, "maturity": 1} | trade)
+    with pytest.raises(ValueError, match="several of ccy"):
+        fp.plot.scenarios(fp.Book.read(rows).scenarios({"spot": [0, 0.1]}))

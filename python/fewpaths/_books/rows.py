@@ -85,6 +85,7 @@ class RowReader:
                     styles.append((source.header, self.reader.argument(None, name, cell)))
                 except (ValueError, TypeError, OverflowError) as error:
                     wrong.append(f"column {source.header}: {error}; {remedy(source.header, None)}")
+                    given["contract"][name] = None
                 continue
             roles = [r for r in kinds if source.role in ("", r) and name in fields[r]]
             try:

@@ -32,7 +32,7 @@ def check_columns(book: Book, wanted: Sequence[str]) -> list[str]:
 
 def _underlyings(book: Book) -> pl.Series:
     """A name for each row's assets. A row shares it only with those that name the same entry of the
-    market or the same ticker, at the same spot."""
+    market or the same ticker, in one kind of model and at the same spot."""
     entries = [None] * len(book) if book._entries is None else book._entries.to_list()
     tickers = [book._others[name].to_list() for name in _headed(book, _NAMING)]
     trades, spots = book._good(book._batches), dict[str, set[str]]()
@@ -41,10 +41,12 @@ def _underlyings(book: Book) -> pl.Series:
         name = " ".join(dict.fromkeys(str(part).strip() for part in parts if part)).strip()
         model = trades[row].model if row in trades else None
         today = [getattr(model, field, None) for field in ("spot", "forward", "initial")]
-        spot = " ".join(str(value) for value in today if value is not None)
+        spot = " ".join(
+            [type(model).__name__, "at", *(str(own) for own in today if own is not None)]
+        )
         named.append((name or f"{book._unit} {book._places[row]}", spot))
         spots.setdefault(named[-1][0], set()).update([spot] * (model is not None))
-    labels = [f"{name} at {spot}" if len(spots[name]) > 1 else name for name, spot in named]
+    labels = [f"{name}, {spot}" if len(spots[name]) > 1 else name for name, spot in named]
     return pl.Series(labels, dtype=pl.String)
 
 
@@ -76,6 +78,7 @@ def totals(
         # A Greek that a row does not have takes nothing from a total.
         is_left_out &= value.is_not_null() | frame["problem"].is_not_null()
     has_failed = frame["problem"].is_not_null()
+    is_idle = (value.is_null() & ~is_left_out) | frame["method"].str.ends_with(" to move")
     lines = pl.DataFrame(
         [
             *(column.alias(place) for column, place in zip(own, places, strict=False)),
@@ -86,13 +89,19 @@ def totals(
             frame["converged"],
             is_left_out.alias("out"),
             has_failed.alias("failed"),
+            is_idle.alias("idle"),
         ]
-    ).with_columns(failures=pl.col("failed").sum().over(places))
+    ).with_columns(
+        failures=pl.col("failed").sum().over(places),
+        lacking=pl.col("idle").sum().over(*places, *["key 0"] * is_greek),
+    )
     keyed = [f"key {at}" for at in range(len(keys))]
     # A row that failed has no Greek or move, and is missing from each total of its group.
     alone = pl.col("failed").all().over(places)
     kept = lines.filter((pl.col("sum").is_not_null() | pl.col("out")) & (alone | ~pl.col("failed")))
     missing = pl.col("failures").first() + (pl.col("out") & ~pl.col("failed")).sum()
+    idle = pl.col("lacking").first() if is_greek else pl.col("idle").sum()
+    note = f"{{}} of the group's rows have {'no such Greek' if is_greek else 'nothing to move'}"
     is_bounded = (missing == 0) & pl.col("error").is_not_null().all()
     summed = kept.group_by(*places, *keyed, maintain_order=True).agg(
         pl.col("sum").count().cast(pl.Int64).alias("rows"),
@@ -102,8 +111,9 @@ def totals(
         pl.when(missing > 0)
         .then(pl.format("no total, since {} of its rows have no result or no quantity", missing))
         .alias("problem"),
+        pl.when(idle > 0).then(pl.format(note, idle)).alias("note"),
     )
-    names = [*(column.name for column in keys), *summed.columns[-5:]]
+    names = [*(column.name for column in keys), *summed.columns[-6:]]
     summed = summed.drop(places[-1])
     summed.columns = [*("input_" * (name in names) + name for name in by), *names]
     return summed

@@ -56,7 +56,10 @@ def _claim(
     shape = _Shape(tuple(given), contract.fixings is None, *terms, rebate != 0)
     schedules = (extreme_schedule(contract.fixings, contract.maturity),) * len(given)
     values = (contract._strike or 0.0, rebate, *given.values())
-    return Claim(Part(_barrier, (shape,), values, schedules), [Leg(Kind.FORWARD, 0)])
+    today = tuple(enumerate(given, 2)) if 0 in schedules[0] else ()
+    return Claim(
+        Part(_barrier, (shape,), values, schedules), [Leg(Kind.FORWARD, 0)], barriers=today
+    )
 
 
 def _check_band(lower: float | None, upper: float | None) -> None:

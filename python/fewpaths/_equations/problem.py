@@ -63,6 +63,8 @@ class Claim(NamedTuple):
     entries: Sequence[Entry] = ()
     # Whether it may be ended early, by a rule that is its own.
     chooses: bool = False
+    # For each barrier that watches the one asset today, its place among the values, and its side.
+    barriers: tuple[tuple[int, int], ...] = ()
 
 
 class Inputs(NamedTuple):

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
+from .. import _core
 from .._args import check
 from .._contracts.base import Contract
 from .._equations.problem import PricingProblem
@@ -14,6 +15,8 @@ from . import bumps as _bumps
 MOST_SCENARIOS = 10_000
 # The moves that follow a Greek. Any other name is that of a parameter.
 _GREEKS = {"spot": "delta", "vol": "vega", "rate": "rho"}
+# Times the spot.
+_BEYOND_REACH = 1e6
 _EXAMPLE = "{'spot': [-0.1, 0, 0.1], 'vol': [-0.05, 0.05]}"
 
 Move: TypeAlias = Mapping[str, float]
@@ -75,6 +78,27 @@ def lacks(model: Model, contract: Contract, name: str) -> str | None:
     return f"this {type(model).__name__} has no {name} to move; name one of its parameters"
 
 
+def _still_touched(problem: PricingProblem, today: PricingProblem) -> PricingProblem:
+    """A barrier that today's spot has reached stays reached, wherever the spot moves."""
+    part = problem.claim.underlying
+    if today.claim.barriers:
+        values, spot = list(part.values), today.model.spots[0][1]
+        for at, side in today.claim.barriers:
+            if side * spot >= side * today.claim.underlying.values[at]:
+                values[at] = -side * _BEYOND_REACH * (abs(spot) or 1)
+        part = part._replace(values=tuple(values))
+        return problem._replace(claim=problem.claim._replace(underlying=part))
+    if problem.compiled() is today.compiled():
+        before, after = (_core.today(*own.scenario([]), 0) for own in (today, problem))
+        changes = [new - old for old, new in zip(before.maxima, after.maxima, strict=True)]
+        if before.kinks != after.kinks and changes and min(changes) < 0 >= max(changes):
+            raise ValueError(
+                "today's spot has touched a barrier that the move would undo; state the contract "
+                "as it stands after the touch"
+            )
+    return problem
+
+
 def pose(model: Model, contract: Contract, today: PricingProblem, move: Move) -> PricingProblem:
     """All else stays as for the Greeks. Raises ValueError for a move out of the model's range."""
     factors = list[tuple[str, float]]()
@@ -95,4 +119,4 @@ def pose(model: Model, contract: Contract, today: PricingProblem, move: Move) ->
             part = problem.model.part
             unit = part.values[part.names.index(factor.name)] if name == "spot" else 1.0
             problem = _bumps.by_factor(problem, factor).pose(size * unit)
-    return _bumps.held(problem, today)
+    return _still_touched(_bumps.held(problem, today), today)
