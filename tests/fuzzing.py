@@ -295,7 +295,7 @@ def extension(rng, _):
     function, *arguments = rng.choice(
         [
             (_core.estimate, given, rng.choice([None, spec]), options),
-            (_core.estimate, given * 2, spec, options, [Stencil([1, -1], [0, 0], [0, 0], 0, 1)]),
+            (_core.estimate, given * 2, spec, options, [Stencil([1, -1], [0, 0], [0, 0], 0, 1, 1)]),
             (_core.estimate, given, spec, options, None, [Tangent([(1, 1.0)], 1)]),
             (_core.serve, problem, inputs, spec, 0, order, None),
             (_core.spread, problem, inputs),

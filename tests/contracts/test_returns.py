@@ -52,7 +52,8 @@ def test_the_greeks_of_a_forward_start():
         return forward_start(dataclasses.replace(MODEL, vol=0.25 + step), 0.4, 1, 1, "call")
 
     truths = {"delta": value / 100, "vega": oracles.slope(moved, 1e-3), "theta": 0.02 * value}
-    frame = fp.greeks(MODEL, fp.ForwardStart(start=0.4, maturity=1), truths, rtol=1e-3, seed=1)
+    contract = fp.ForwardStart(start=0.4, maturity=1)
+    frame = fp.greeks(MODEL, contract, truths, rtol=1e-3, atol=0, seed=1)
     for row in frame.to_dicts():
         assert row["error"] <= 0.05 * truths[row["greek"]]
         assert_covers(row, truths[row["greek"]], 1e-9, "value")
