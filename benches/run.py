@@ -21,6 +21,7 @@ PARTS = (
     "market",
     "exercise",
     "risk",
+    "desk_book",
 )
 
 if __name__ == "__main__":
